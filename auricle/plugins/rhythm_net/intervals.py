@@ -9,12 +9,12 @@ Floats = NDArray[np.float32]
 
 INTERVALS_FILE = "intervals.tflite"
 CHANNELS = 11
-STRIDE = 4  # the network's coarse level; it takes a multiple of this many intervals
+STRIDE = 16  # the network's coarsest level; it takes a multiple of this many intervals
 _LAGS = 12  # how far to each side an interval looks for its like
 _MATCH = 0.03  # intervals that differ by about this share are alike
 _CHUNK = 8192
-_MARGIN = 560  # more than the network can see
-_LEAN = 0.5  # toward AF; this gave the best MCC on held-out LTAFDB
+_MARGIN = 38 * STRIDE  # more than the network can see
+_LEAN = 0.5  # toward AF; on held-out LTAFDB the MCC is level from 0 to 0.75
 
 
 def interval_logits(network: bytes, rr_s: NDArray[np.floating]) -> Floats:

@@ -1,7 +1,6 @@
 """Training batches for the first stage: recorded and simulated intervals, cut, spliced and spoiled."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -11,44 +10,36 @@ from auricle.api import Beats
 from auricle.api.spans import covers
 from auricle.evaluation.detection_cases import Case
 from auricle.plugins.rhythm_net.intervals import Floats, interval_features
+from auricle.plugins.rhythm_net.training.af_variants import varied_af
 from auricle.plugins.rhythm_net.training.rhythms import fibrillation, mimic
 
 # Rows and intervals of a batch.
-_HOLTER, _WATCH, _HOSPITAL = (20, 320), (80, 48), (160, 20)
+_HOLTER, _LONG, _WATCH, _HOSPITAL = (20, 320), (8, 1024), (80, 48), (120, 32)
+_SHAPES = (_HOLTER, _LONG, _WATCH, _HOLTER, _LONG, _HOSPITAL)
+# The share of rows of each kind: AF, a change into or out of it, other rhythms, and the irregular among those.
+_AF, _CHANGE, _OTHER, _UNEVEN, _SIMULATED_SHARE = 0.36, 0.12, 0.13, 0.27, 0.12
 _BLOCK = 32
-_SIMULATED, _SIMULATED_LENGTH = 2500, 640
+_SIMULATED, _SIMULATED_LENGTH = 4000, 640
 _GRIDS_HZ = (100, 125, 128, 200, 250, 360, 1000)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Diet:
-    """The share of rows of each kind."""
-
-    af: float
-    change: float  # into or out of AF
-    other: float
-    uneven: float  # irregular, but not AF
-    simulated: float
-    regular_af: bool  # what is labelled AF but is regular is mostly flutter, which LTAFDB does not tell apart
-    longest: tuple[int, int] = _HOLTER
 
 
 class IntervalPool:
     """All intervals end to end, and how likely each block of them is to be drawn."""
 
-    def __init__(self, cases: Sequence[Case], diet: Diet, rng: Generator) -> None:
-        self._rng = rng
-        self._shapes = (_HOLTER, diet.longest, _WATCH, _HOLTER, diet.longest, _HOSPITAL)
+    def __init__(self, cases: Sequence[Case], varied: float, rng: Generator) -> None:
+        """`varied` is the share of rows whose AF is changed into a variant."""
+        self._varied, self._rng = varied, rng
         parts = [labelled_intervals(case) for case in cases]
         self._rr_s, self._af = (np.concatenate(column) for column in zip(*parts, strict=True))
         af = self._af.reshape(-1, _BLOCK).mean(axis=1)
         steps = np.nan_to_num(np.abs(np.diff(np.log(self._rr_s), prepend=np.float32(0)))).reshape(-1, _BLOCK)
+        known = np.isfinite(self._rr_s).reshape(-1, _BLOCK).mean(axis=1)
         uneven = (steps > 0.06).mean(axis=1)
         patient = np.repeat(np.arange(len(parts)), [len(rr_s) // _BLOCK for rr_s, _ in parts])
 
         def shared(weights: NDArray[np.floating]) -> NDArray[np.float64]:
             # A patient with a hundred times as much of a rhythm is drawn ten times as often.
-            damped = weights / np.sqrt(np.bincount(patient, weights) + 1)[patient]
+            damped = known * weights / np.sqrt(np.bincount(patient, known * weights) + 1)[patient]
             return np.asarray(damped / max(damped.sum(), 1e-9))
 
         calm = shared((af == 0) * (steps.max(axis=1) < 0.2) * 1.0)
@@ -58,18 +49,18 @@ class IntervalPool:
         labels = np.repeat([False, True], [len(part) * _SIMULATED_LENGTH for part in (mimics, more_af)])
         self._af = np.append(self._af, labels)
         recorded = (
-            diet.af * shared((af == 1) * (diet.regular_af | (uneven > 0.1)) * 1.0)
-            + diet.change * shared((af > 0) * (af < 1) * 1.0)
-            + diet.other * shared((af == 0) * 1.0)
-            + diet.uneven * shared((af == 0) * uneven**3)
+            _AF * shared((af == 1) * 1.0)
+            + _CHANGE * shared((af > 0) * (af < 1) * 1.0)
+            + _OTHER * shared((af == 0) * 1.0)
+            + _UNEVEN * shared((af == 0) * uneven**3)
         )
         blocks = (len(self._rr_s) - _BLOCK * len(af)) // _BLOCK
-        self._chances = np.cumsum(np.append(recorded, np.full(blocks, diet.simulated / blocks)))
+        self._chances = np.cumsum(np.append(recorded, np.full(blocks, _SIMULATED_SHARE / blocks)))
 
     def batches(self) -> Iterator[tuple[Floats, Floats]]:
         """Features and labels, without end."""
         while True:
-            for rows, length in self._shapes:
+            for rows, length in _SHAPES:
                 drawn = [self._row(length) for _ in range(rows)]
                 rr_s, af = (np.stack(column) for column in zip(*drawn, strict=True))
                 yield interval_features(self._measured(rr_s)), af.astype(np.float32)
@@ -85,7 +76,11 @@ class IntervalPool:
         block = np.searchsorted(self._chances, self._rng.random() * self._chances[-1])
         centre = int((block + self._rng.random()) * _BLOCK + (self._rng.random() - 0.5) * length / 2)
         start = min(max(centre - length // 2, 0), len(self._rr_s) - length)
-        return self._rr_s[start : start + length].copy(), self._af[start : start + length].copy()
+        rr_s, af = self._rr_s[start : start + length].copy(), self._af[start : start + length].copy()
+        if self._rng.random() < self._varied:
+            fibrillating = af & np.isfinite(rr_s)
+            rr_s[fibrillating] = varied_af(self._rng, rr_s[fibrillating])
+        return rr_s, af
 
     def _row(self, length: int) -> tuple[Floats, NDArray[np.bool_]]:
         rng = self._rng
@@ -101,7 +96,7 @@ class IntervalPool:
         if rng.random() < 0.15:
             rr_s[rng.random(length) < rng.uniform(0, 0.12)] = np.nan
         if length < 100 or rng.random() < 0.15:
-            rr_s[rng.integers(length // 3, length + 1) :] = np.nan
+            rr_s[rng.integers(length // 6, length + 1) :] = np.nan
         return rr_s, af
 
     def _measured(self, rr_s: Floats) -> Floats:

@@ -7,49 +7,52 @@ import numpy as np
 
 from auricle.api.networks import export_network
 from auricle.evaluation.detection_cases import Case
-from auricle.plugins.rhythm_net.intervals import CHANNELS, STRIDE
+from auricle.plugins.rhythm_net.intervals import CHANNELS
 from auricle.plugins.rhythm_net.training.fitting import fit, keras, residual_blocks, tf
-from auricle.plugins.rhythm_net.training.interval_batches import Diet, IntervalPool
+from auricle.plugins.rhythm_net.training.interval_batches import IntervalPool
 
 _WIDTH = 32
 _DOUBT = 0.002  # labels are sometimes wrong, so no logit needs to grow without end
 _MISLABELLED = 0.003  # and no label needs to be learned at any price
+_POOL = 4  # from each level to the next, so STRIDE is its square
 
-# Two members that err differently, each with the dilations of its coarse level. On held-out patients their mean
-# beats either. One sees about 500 intervals to each side; the other 130, and more of AF as it was labelled.
-# Without some simulated rhythms, either would take deep, even breathing for AF.
-_NEAR = Diet(af=0.4, change=0.1, other=0.17, uneven=0.28, simulated=0.05, regular_af=True)
-_FAR = Diet(
-    af=0.32, change=0.12, other=0.14, uneven=0.28, simulated=0.14, regular_af=False, longest=(8, 1024)
-)
-_MEMBERS = (((1, 2, 4, 8, 16, 32, 64, 1), _FAR), ((1, 2, 4, 8, 16, 1), _NEAR))
+# For each member, the share of its rows with varied AF. One that has seen variants finds unusual AF, and one that
+# has not is harder to fool with ectopy. On held-out patients their mean beats either.
+PLAIN, PAIR = (0.0,), (0.0, 0.4)
 
 
-def train_intervals(cases: Sequence[Case], steps: int, seed: int) -> Any:
+def train_intervals(cases: Sequence[Case], members: Sequence[float], steps: int, seed: int) -> Any:
+    """The mean of the members."""
     keras.utils.set_random_seed(seed)
     rng = np.random.default_rng(seed)
-    members = [
-        _trained(_build(dilations), IntervalPool(cases, diet, rng), steps) for dilations, diet in _MEMBERS
-    ]
+    networks = [_trained(_build(), IntervalPool(cases, varied, rng), steps) for varied in members]
     features = keras.Input((None, CHANNELS))
-    return keras.Model(features, keras.layers.Average()([member(features) for member in members]))
+    return keras.Model(features, sum(network(features) for network in networks) / len(networks))
 
 
 def export(network: Any) -> bytes:
     return export_network(network, (1, None, CHANNELS))
 
 
-def _build(dilations: Sequence[int]) -> Any:
-    """Beat-to-beat patterns at full resolution, then their surroundings at a coarse one."""
-    layers, ops = keras.layers, keras.ops
+def _build() -> Any:
+    """Beat-to-beat patterns at full resolution, and their surroundings at two coarser ones."""
+    layers, relu = keras.layers, keras.ops.relu
+
+    def coarser(hidden: Any, mask: Any, dilations: Sequence[int]) -> tuple[Any, Any]:
+        pooled, mask = layers.AveragePooling1D(_POOL)(relu(hidden)), layers.MaxPooling1D(_POOL)(mask)
+        return residual_blocks(layers.Dense(_WIDTH)(pooled) * mask, mask, dilations), mask
+
+    def informed(hidden: Any, mask: Any, around: Any, dilations: Sequence[int]) -> Any:
+        spread = layers.UpSampling1D(_POOL)(layers.Dense(_WIDTH)(around))
+        return residual_blocks(hidden + spread * mask, mask, dilations)
+
     features = keras.Input((None, CHANNELS))
     mask = features[:, :, :1]
     fine = residual_blocks(layers.Conv1D(_WIDTH, 5, padding="same")(features) * mask, mask, (1, 1, 2))
-    coarse = layers.AveragePooling1D(STRIDE)(ops.relu(fine))
-    coarse_mask = layers.MaxPooling1D(STRIDE)(mask)
-    coarse = residual_blocks(layers.Dense(_WIDTH)(coarse) * coarse_mask, coarse_mask, dilations)
-    both = residual_blocks(fine + layers.UpSampling1D(STRIDE)(coarse) * mask, mask, (3,))
-    return keras.Model(features, layers.Dense(1)(ops.relu(both)))
+    middle, middle_mask = coarser(fine, mask, (1, 2, 4))
+    coarse, _ = coarser(middle, middle_mask, (1, 2, 4, 8, 16))
+    hidden = informed(fine, mask, informed(middle, middle_mask, coarse, (2, 1)), (3,))
+    return keras.Model(features, layers.Dense(1)(relu(hidden)))
 
 
 def _trained(network: Any, pool: IntervalPool, steps: int) -> Any:

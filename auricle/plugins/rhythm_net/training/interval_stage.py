@@ -11,14 +11,15 @@ from auricle.evaluation.detection_outcomes import Outcome, detector_with
 from auricle.evaluation.splits import patient_folds
 from auricle.plugins.rhythm_net import NAME
 from auricle.plugins.rhythm_net.intervals import INTERVALS_FILE
-from auricle.plugins.rhythm_net.training.interval_network import export, train_intervals
+from auricle.plugins.rhythm_net.training.doubtful_labels import without_doubtful
+from auricle.plugins.rhythm_net.training.interval_network import PAIR, PLAIN, export, train_intervals
 
 DATABASES = ("ltafdb", "nsr2db", "chf2db")
 
 _FOLDS = 3
-_STEPS = 6000
+_STEPS = 7000
 # The folds' networks see fewer patients for a shorter time, so their ratios err on the modest side.
-_FOLD_STEPS = 1300
+_FOLD_STEPS = 2500
 _LEAST_FOUND = 0.9  # of a record's beats; on some the publisher's beat finder lost hours
 
 
@@ -30,8 +31,8 @@ class _Row:
 
 
 def interval_stage(study: Study) -> tuple[bytes, Calibration]:
-    rows = _rows(study)
-    return _trained(rows, _STEPS, study), _calibration(rows, study)
+    rows = _vetted(_rows(study), study)
+    return _trained(rows, 2 * PAIR, _STEPS, study), _calibration(rows, study)
 
 
 def _rows(study: Study) -> list[_Row]:
@@ -52,18 +53,35 @@ def _unreviewed(record: Record, case: Case) -> Iterator[Case]:
             yield replace(case, recording=Recording(beat_times_s=times_s), beat_times_s=times_s)
 
 
-def _trained(rows: Sequence[_Row], steps: int, study: Study) -> bytes:
-    cases = [case for row in rows for case in row.versions]
-    return export(train_intervals(cases, round(steps * study.options["effort"]), study.seed))
+def _vetted(rows: Sequence[_Row], study: Study) -> list[_Row]:
+    return [
+        replace(row, versions=tuple(without_doubtful(case, network) for case in row.versions))
+        for network, unseen in _folds(rows, PLAIN, study)
+        for row in progress(unseen, "checking labels")
+    ]
 
 
 def _calibration(rows: Sequence[_Row], study: Study) -> Calibration:
+    """Against all the published labels, doubtful or not."""
+    outcomes: list[Outcome] = []
+    for fold, (network, unseen) in enumerate(_folds(rows, PAIR, study)):
+        model = Model(card=Card(plugin=NAME, command="", data=""), files={INTERVALS_FILE: network})
+        cases = [row.reviewed for row in unseen]
+        outcomes += calibration_outcomes(detector_with(NAME, model), cases, study.seed + fold)
+    return fit_calibration(outcomes, study.seed)
+
+
+def _folds(
+    rows: Sequence[_Row], members: Sequence[float], study: Study
+) -> Iterator[tuple[bytes, list[_Row]]]:
+    """Networks, each with the patients that it was not trained on."""
     patients, databases = [row.reviewed.patient_id for row in rows], [row.database for row in rows]
     dealt = list(zip(rows, patient_folds(patients, _FOLDS, study.seed, databases), strict=True))
-    outcomes: list[Outcome] = []
     for fold in range(_FOLDS):
-        network = _trained([row for row, own in dealt if own != fold], _FOLD_STEPS, study)
-        model = Model(card=Card(plugin=NAME, command="", data=""), files={INTERVALS_FILE: network})
-        unseen = [row.reviewed for row, own in dealt if own == fold]
-        outcomes += calibration_outcomes(detector_with(NAME, model), unseen, study.seed + fold)
-    return fit_calibration(outcomes, study.seed)
+        network = _trained([row for row, own in dealt if own != fold], members, _FOLD_STEPS, study)
+        yield network, [row for row, own in dealt if own == fold]
+
+
+def _trained(rows: Sequence[_Row], members: Sequence[float], steps: int, study: Study) -> bytes:
+    cases = [case for row in rows for case in row.versions]
+    return export(train_intervals(cases, members, round(steps * study.options["effort"]), study.seed))

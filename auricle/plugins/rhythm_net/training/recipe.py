@@ -9,9 +9,10 @@ from auricle.plugins.rhythm_net.waveform import WAVEFORM_FILE
 _INTERVAL_DATA = (
     "Intervals: LTAFDB (Petrutiu, Sahakian and Swiryn, 2007; reviewed and unreviewed beats), NSR2DB and "
     "CHF2DB (Stein and Goldsmith), from PhysioNet, with simulated ectopy, sinus arrhythmia, heart block and "
-    "flutter. The ratios for intervals come from three folds by patient: held-out recordings cut to each "
-    "length, and at an hour and a day also AF-free stretches into which 40 s to 15 min of another held-out "
-    "patient's AF was spliced."
+    "flutter, and variants of the recorded AF. Stretches whose label a network trained on other patients "
+    "plainly contradicts were left out of training. The ratios for intervals come from three folds by patient, "
+    "with all the published labels: held-out recordings cut to each length, and at an hour and a day also "
+    "AF-free stretches into which 40 s to 15 min of another held-out patient's AF was spliced."
 )
 _INTERVAL_LIMITS = (
     "Adults only. Intervals alone cannot tell AF from dense irregular atrial ectopy or from flutter with "

@@ -12,15 +12,15 @@ def mimic(rng: Generator, count: int, real_sinus: Floats) -> Floats:
     kind = rng.random()
     if kind < 0.22:
         return sinus_arrhythmia(rng, count)
-    if kind < 0.31:
+    if kind < 0.38:
         return even_breathing(rng, count)
-    if kind < 0.42:
+    if kind < 0.49:
         return exaggerated(rng, real_sinus)
-    if kind < 0.48:
+    if kind < 0.54:
         return regular(rng, count)
-    if kind < 0.52:
+    if kind < 0.57:
         return flutter(rng, count)
-    if kind < 0.56:
+    if kind < 0.6:
         return heart_block(rng, real_sinus)
     return with_ectopy(rng, real_sinus if rng.random() < 0.8 else sinus_arrhythmia(rng, count))
 
