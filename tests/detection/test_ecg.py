@@ -51,12 +51,14 @@ def test_p_waves_overturn_irregular_intervals():
     assert detect(simulate_ecg("af", rr_ms=rr_ms).recording()).episodes
 
 
-def test_noise_that_a_beat_finder_took_for_beats_is_unanalysable():
+@pytest.mark.parametrize("duration_s", [10, 30, 300])
+def test_noise_that_a_beat_finder_took_for_beats_is_unanalysable(duration_s):
     rng = np.random.default_rng(0)
-    noise = band_pass(rng.standard_normal(7500, np.float32), 250, 1, 15)
-    beats = Beats.from_times(np.cumsum(rng.uniform(0.35, 1, 42)), duration_s=30, lead="I")
+    noise = band_pass(rng.standard_normal(250 * duration_s, np.float32), 250, 1, 15)
+    times_s = np.cumsum(rng.uniform(0.35, 1, 3 * duration_s))
+    beats = Beats.from_times(times_s[times_s < duration_s], duration_s=duration_s, lead="I")
     detection = detect(ecg(noise), beats)
-    assert not detection.episodes and total_s(detection.unanalysable) > 25
+    assert not detection.episodes and total_s(detection.unanalysable) > 0.85 * duration_s
 
 
 @pytest.mark.parametrize("rhythm", ["af", "sinus"])

@@ -49,6 +49,11 @@ def disguised(
     return replace(lead, fs_hz=fs_hz, samples=samples.astype(np.float32)), _FS_HZ / fs_hz
 
 
+def heartless(rng: Generator, lead: Lead) -> Lead:
+    """Noise alone, as from an electrode that has come off."""
+    return replace(lead, fs_hz=_FS_HZ, samples=_noise(rng, round(lead.duration_s * _FS_HZ)))
+
+
 def _noise(rng: Generator, count: int) -> Signal:
     """Electrode motion or muscle, steady or in bursts, of about unit size at its worst."""
     low_hz, high_hz = ((0.3, 2), (1, 6), (1, 15), (3, 25), (10, 80))[rng.integers(5)]

@@ -20,9 +20,9 @@ _INTERVAL_LIMITS = (
 )
 _WAVEFORM_DATA = (
     "Waveforms: the PhysioNet/CinC Challenge 2017 (Clifford et al., 2017) and lead I of PTB-XL folds 1-8 "
-    "(Wagner et al., 2020; a quarter of its plain sinus ECGs), also disguised as other leads and with noise. "
-    "The figures, and the ratios for ECGs of 10 s and 30 s, come from five folds: by patient in PTB-XL, and by "
-    "strip in the Challenge, which names no patients."
+    "(Wagner et al., 2020; a quarter of its plain sinus ECGs), also disguised as other leads, with noise, and as "
+    "noise alone. The figures, and the ratios for ECGs of 10 s and 30 s, come from five folds: by patient in "
+    "PTB-XL, and by strip in the Challenge, which names no patients."
 )
 _WAVEFORM_LIMITS = (
     "The waveform stage saw lead I strips only. An ECG of minutes or more takes the ratios measured on "

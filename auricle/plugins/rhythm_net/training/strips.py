@@ -14,7 +14,7 @@ from auricle.evaluation.detection_cases import Case
 from auricle.evaluation.detection_outcomes import beats_of
 from auricle.plugins.rhythm_net.intervals import CHANNELS, Floats, interval_logits
 from auricle.plugins.rhythm_net.morphology import GROUP, SIGNED_CHANNELS, beat_rows
-from auricle.plugins.rhythm_net.training.other_leads import disguised
+from auricle.plugins.rhythm_net.training.other_leads import disguised, heartless
 from auricle.plugins.rhythm_net.waveform import waveform_inputs
 
 Times = NDArray[np.float64]
@@ -59,6 +59,10 @@ def strips_of(case: Case, sinus: bool, intervals: bytes, rng: Generator) -> list
             strips.append(
                 _strip(other, beats.times_s * slower, beats.rr_ms * slower, logits, labels, _COPY_WEIGHT)
             )
+    # No recorded strip shows that even the most AF-like intervals mean nothing when there are no beats at them.
+    if rng.random() < (0.2 if has_af else 0.02):
+        noise = heartless(rng, lead)
+        strips.append(_strip(noise, beats.times_s, beats.rr_ms, logits, (0.0, 1.0, np.nan), _COPY_WEIGHT))
     return strips
 
 
