@@ -82,7 +82,7 @@ def _detection(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
     if posterior := detection.posterior:
         yield _result(
             "af-probability",
-            "Probability that the recording shows AF",
+            "Probability of AF in the analysable time",
             plugin,
             wording.certainty(analysis),
             valueQuantity=quantity(percentage(posterior.probability), "%"),

@@ -20,7 +20,7 @@ def render_text(analysis: Analysis) -> str:
             wording.advice(analysis),
         ],
         "Warnings": list(analysis.warnings),
-        "Probability that this recording shows AF": _probability(analysis),
+        wording.probability_label(analysis): _probability(analysis),
         "Episodes": _episodes(analysis),
         "Recording": _recording(analysis),
         "Findings": _findings(analysis.detection.findings if analysis.detection else ()),

@@ -136,6 +136,14 @@ def prior(belief: Prior) -> str:
     return f"{prior_chance(belief.probability)} ({belief.basis}{table})"
 
 
+def probability_label(analysis: Analysis) -> str:
+    """The evidence says nothing of what could not be analysed, so the probability must not either."""
+    beats, subject = analysis.beats, "this recording"
+    if beats is not None and beats.unanalysable:
+        subject = f"the analysable {percent(beats.analysable_s / beats.duration_s)} of {subject}"
+    return f"Probability that {subject} shows AF"
+
+
 def certainty(analysis: Analysis) -> str | None:
     """How sure are we?"""
     if (detection := analysis.detection) is None:
@@ -143,7 +151,7 @@ def certainty(analysis: Analysis) -> str | None:
     if detection.posterior is None:
         return "No probability is given, because this detector's performance has not been measured."
     return (
-        f"Probability that this recording shows AF: {probability(detection.posterior)}, "
+        f"{probability_label(analysis)}: {probability(detection.posterior)}, "
         f"from a prior of {prior(detection.prior)}."
     )
 
@@ -153,7 +161,9 @@ def natural_frequency(value: float) -> str:
     people = 100 if value >= 0.05 else 1000
     having = round(value * people)
     amount = "fewer than 1" if having < 1 else "more than 99" if value > 0.99 else f"about {having}"
-    return f"Of {people:,} people like this with such a recording, {amount} would have AF on it."
+    return (
+        f"Of {people:,} people like this with such a recording, {amount} would have AF in what was analysed."
+    )
 
 
 def advice(analysis: Analysis) -> str:

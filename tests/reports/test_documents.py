@@ -19,6 +19,7 @@ from auricle.reports.header import Header
 from auricle.reports.html import render_html, to_html
 from auricle.reports.patient_summary import patient_summary
 from auricle.reports.pdf import render_pdf, to_pdf
+from auricle.reports.text import render_text
 from tests.support.analyses import analysis_of, holter, strip, with_forecast, with_screen
 from tests.support.console import text_of
 
@@ -139,6 +140,17 @@ def test_no_af_does_not_reassure_a_patient_whose_rate_is_extreme(rate_bpm, said)
     (page,) = pages(to_pdf(patient_summary(analysis)))
     assert ("Not because of this result" in page) == (said is None)
     assert said is None or (said in page and "Contact a doctor today" in page)
+
+
+@pytest.mark.parametrize(
+    ("lost", "subject"), [((), "this recording"), ((Span(40, 100),), "the analysable 40% of this recording")]
+)
+def test_the_probability_claims_nothing_of_what_was_not_analysed(lost, subject):
+    analysis = analysis_of(Beats.from_times(np.arange(101), unanalysable=lost))
+    assert analysis.status == "no-af"
+    page = text_of(render_html(analysis))
+    for said in (wording.conclusion(analysis), render_text(analysis), page):
+        assert re.findall("Probability that (.*?) shows AF", said) == [subject]
 
 
 def test_af_that_a_clinician_confirmed_is_not_called_a_false_alarm():
