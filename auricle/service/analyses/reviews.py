@@ -11,9 +11,10 @@ from auricle.errors import InputError
 from auricle.reports.content.header import Header, signed
 from auricle.service.audit import audit_trail
 from auricle.service.db.column_types import now
-from auricle.service.db.tables.analyses import Review, StoredAnalysis
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.auth import User
+from auricle.service.db.tables.reviews import Review
 from auricle.service.jobs import job_queue
 
 MAX_NOTE_LENGTH = 2000

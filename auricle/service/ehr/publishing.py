@@ -15,8 +15,9 @@ from auricle.fhir.write.writing import write_report
 from auricle.service.analyses import stored_analyses, waveforms
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
-from auricle.service.db.tables.analyses import Review, StoredAnalysis
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.reviews import Review
 from auricle.service.ehr import charts, servers, write_notices
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease

@@ -16,11 +16,12 @@ from auricle.service.auth import users
 from auricle.service.db import migrations
 from auricle.service.db.database import transaction
 from auricle.service.db.tables import Base
-from auricle.service.db.tables.analyses import Review, StoredAnalysis
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.cds import CdsCard
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.policy import StoredModel
+from auricle.service.db.tables.reviews import Review
 from auricle.service.db.tables.servers import Server
 from auricle.service.ehr import charts, servers
 from auricle.service.jobs import worker

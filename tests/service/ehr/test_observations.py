@@ -8,10 +8,11 @@ from auricle.core import pipeline
 from auricle.errors import InputError
 from auricle.service.analyses import replay, reviews
 from auricle.service.db.database import transaction
-from auricle.service.db.tables.analyses import Review, StoredAnalysis
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.reviews import Review
 from auricle.service.jobs import job_queue, worker
 from auricle.service.policy import policies
 from tests.support.fhir_server import RECORDED_AT, add_ecg, add_patient, reports, simulated_observation

@@ -18,9 +18,10 @@ from auricle.fhir.write.report import report_bundle
 from auricle.service.analyses.inputs import Input
 from auricle.service.analyses.stored_analyses import add_analysis
 from auricle.service.db.database import transaction
-from auricle.service.db.tables.analyses import Review, StoredAnalysis
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.reviews import Review
 from auricle.service.db.tables.servers import WriteNotice
 from auricle.service.ehr import servers
 from auricle.service.policy import policies

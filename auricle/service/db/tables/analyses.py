@@ -1,9 +1,9 @@
-"""Results, their files and their reviews."""
+"""Results and their files."""
 
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, ForeignKey, Index
+from sqlalchemy import JSON, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from auricle.service.db.column_types import Serial, now
@@ -74,16 +74,3 @@ class BlobPart(Base):
     sha256: Mapped[str] = mapped_column(primary_key=True)
     part: Mapped[int] = mapped_column(primary_key=True)
     content: Mapped[bytes]
-
-
-class Review(Base):
-    __tablename__ = "reviews"
-
-    id: Mapped[int] = mapped_column(Serial, primary_key=True)
-    analysis_id: Mapped[int] = mapped_column(ForeignKey("analyses.id"), unique=True)
-    user_name: Mapped[str]
-    full_name: Mapped[str]
-    verdict: Mapped[str]  # confirmed or rejected
-    note: Mapped[str | None]
-    created_at: Mapped[datetime] = mapped_column(default=now, index=True)
-    written_at: Mapped[datetime | None]  # when it reached the FHIR server

@@ -1,0 +1,8 @@
+"""Readers' edits, and signatures that can be amended."""
+
+revision = "0006"
+down_revision = "0005"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,1 @@
+"""What was erased, so that it is not fetched again."""

@@ -1,0 +1,1 @@
+"""Patients' own accounts and recordings."""
