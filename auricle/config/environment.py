@@ -1,9 +1,13 @@
 """Where Auricle keeps its state and finds its data."""
 
 import os
+from datetime import UTC, tzinfo
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from platformdirs import user_data_path
+
+from auricle.errors import AuricleError
 
 
 def home() -> Path:
@@ -30,3 +34,14 @@ def has_database() -> bool:
 
 def broker_url() -> str | None:
     return os.environ.get("AURICLE_BROKER_URL") or None
+
+
+def time_zone() -> tzinfo:
+    """The site's clock."""
+    name = os.environ.get("AURICLE_TIME_ZONE")
+    try:
+        return ZoneInfo(name) if name else UTC
+    except (KeyError, ValueError, OSError):
+        raise AuricleError(
+            f"AURICLE_TIME_ZONE must name a zone such as Europe/Lisbon, not {name!r}"
+        ) from None

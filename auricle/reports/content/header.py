@@ -1,13 +1,17 @@
 """What a report says beyond the analysis: whose it is, and who signed it."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
+
+from auricle.reports.content.clock import when
 
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
     patient_name: str | None = None
     patient_id: str | None = None
+    record_number: str | None = None
+    birth_date: str | None = None  # a FHIR date: a day, a month or a year
     recorded_on: str | None = None  # shown when the source gives a date without a time
     signature: str | None = None  # by `signed`; None while preliminary
     note: str | None = None  # the clinician's
@@ -30,7 +34,7 @@ AMENDED = "Amended: this replaces an earlier result for this recording."
 
 
 def signed(confirmed: bool, clinician: str, at: datetime) -> str:
-    return f"{'Confirmed' if confirmed else 'Rejected'} by {clinician} on {at.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    return f"{'Confirmed' if confirmed else 'Rejected'} by {clinician} on {when(at)}"
 
 
 def review_preface(signature: str, note: str | None, confirmed: bool) -> list[str]:
