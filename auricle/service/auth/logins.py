@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from auricle.errors import AuricleError
 from auricle.service.audit import audit_trail
 from auricle.service.auth import users
+from auricle.service.auth.scope import Scope
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.auth import LoginAttempt, LoginSession, User
 
@@ -73,9 +74,19 @@ def start_session(session: Session, user: User, address: str) -> str:
     return token
 
 
+def login_of(session: Session, token: str) -> LoginSession | None:
+    return session.get(LoginSession, _digest(token))
+
+
+def scope_of(user: User, login: LoginSession) -> Scope:
+    if login.server:
+        return Scope(servers=frozenset([login.server]), patient=login.patient)
+    return Scope(servers=None if user.servers is None else frozenset(user.servers), uploader=user.name)
+
+
 def signed_in_user(session: Session, token: str) -> User | None:
     """Commits, to note that the session is in use."""
-    login = session.get(LoginSession, _digest(token))
+    login = login_of(session, token)
     if login is None or now() - login.last_seen_at > IDLE_LIMIT or now() - login.created_at > SESSION_LIMIT:
         return None
     if now() - login.last_seen_at > _SEEN_STEP:

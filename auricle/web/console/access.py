@@ -4,12 +4,15 @@ from urllib.parse import urlsplit
 
 from flask import Blueprint, abort, g, redirect, request, session, url_for
 from flask_wtf.csrf import validate_csrf
+from sqlalchemy import select
 from werkzeug.wrappers import Response
 from wtforms import ValidationError
 
 from auricle.service import settings
 from auricle.service.auth import logins
-from auricle.service.db.tables.auth import User
+from auricle.service.auth.scope import Scope
+from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.auth import LoginSession, User
 from auricle.web.database import db
 
 TOKEN = "login"  # its key in the session cookie
@@ -58,6 +61,38 @@ def me() -> User:
     user = visitor()
     assert user
     return user
+
+
+def login() -> LoginSession:
+    """The visitor's session, within an area."""
+    if "login" not in g:
+        g.login = logins.login_of(db(), session[TOKEN]) or abort(403, "You have been signed out.")
+    found: LoginSession = g.login
+    return found
+
+
+def scope() -> Scope:
+    """What the signed-in user may see. Every list and count of results or jobs takes its conditions."""
+    return logins.scope_of(me(), login())
+
+
+def in_scope(analysis_id: int) -> StoredAnalysis:
+    """A result, to be named but not shown. One out of scope is answered as one that does not exist."""
+    row = db().scalar(select(StoredAnalysis).where(StoredAnalysis.id == analysis_id, scope().analyses()))
+    return row or abort(404, "There is nothing at this address.")
+
+
+def is_withheld(row: StoredAnalysis) -> bool:
+    """Whether a result is restricted, and no reason to open it has been given since signing in."""
+    return bool(getattr(row, "restricted", False)) and row.id not in (login().reasons_given or ())
+
+
+def opened(analysis_id: int) -> StoredAnalysis:
+    """The one way to a result's page, documents and signal."""
+    row = in_scope(analysis_id)
+    if is_withheld(row):
+        abort(403, "This result is restricted. Open its page, and give a reason.")
+    return row
 
 
 def form_is_ours() -> bool:
