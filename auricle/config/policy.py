@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from auricle.config.chart_policy import ChartPolicy
 from auricle.config.event_thresholds import EventThresholds
+from auricle.config.patient_page import PatientPagePolicy
 from auricle.config.priors import BUILT_IN_TABLES, Fraction, Frozen, PriorTable
 from auricle.config.series_rules import SiteSeriesRule
 
@@ -54,6 +55,7 @@ class Policy(Frozen):
         description="The plugins that give scores and advice",
     )
     chart: ChartPolicy = ChartPolicy()
+    patient_page: PatientPagePolicy = PatientPagePolicy()
     screens_in_ehr: bool = Field(default=False, description="Whether screen results are written to the EHR")
     series_rules: dict[str, SiteSeriesRule] = Field(
         default={}, description="A rule over repeated results, by screen"

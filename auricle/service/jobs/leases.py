@@ -121,7 +121,8 @@ def claim() -> Lease | None:
         first = (
             select(Job.id)
             .where(Job.state == "queued", Job.due_at <= now(), ~taken)
-            .where(or_(Job.server.is_(None), Job.server.not_in(paused)))
+            # A patient's upload belongs to a server, and needs none to be analysed.
+            .where(or_(Job.server.is_(None), Job.kind == "file", Job.server.not_in(paused)))
             .order_by(Job.priority, Job.due_at)
             .limit(1)
             .with_for_update(skip_locked=True, of=Job)
