@@ -8,6 +8,11 @@ from auricle.fhir.profiles import Profile
 
 # The least strict first. A resource has at most one.
 _CONFIDENTIALITY = [f"{codes.HL7}/v3-Confidentiality|{code}" for code in "ULMNRV"]
+_RESTRICTED = {
+    f"{system}|{code}"
+    for system in (f"{codes.HL7}/v3-Confidentiality", "http://hl7.org/fhir/v3/Confidentiality")
+    for code in "RV"
+}
 # These say how a resource came about, such as "reported by the patient", which is not true of its report.
 _OF_ORIGIN = f"{codes.HL7}/v3-ObservationValue|"
 _SET_BY_SERVER = ("versionId", "lastUpdated")
@@ -19,6 +24,11 @@ def inheritable_labels(observation: Resource, parts: Iterable[Resource] = ()) ->
     return tuple(
         sorted({name for name in (*_names(observation), *of_parts) if not name.startswith(_OF_ORIGIN)})
     )
+
+
+def is_restricted(labels: Iterable[str]) -> bool:
+    """Whether any says "restricted" or "very restricted", under the code system's present or former address."""
+    return not _RESTRICTED.isdisjoint(labels)
 
 
 def owner_labels(labels: Iterable[str], profile: Profile) -> tuple[str, ...]:

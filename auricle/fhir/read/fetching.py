@@ -16,7 +16,14 @@ from auricle.fhir.errors import FhirError, PatientInputError
 from auricle.fhir.meta import inheritable_labels
 from auricle.fhir.read.channels import has_signal, is_ecg, why_no_signal
 from auricle.fhir.read.linked_resources import gather, is_withdrawn, may_lead_to_signal
-from auricle.fhir.read.patients import BODY_MEASURES, display_name, middle_day, stored_on
+from auricle.fhir.read.patients import (
+    BODY_MEASURES,
+    birth_date,
+    display_name,
+    middle_day,
+    record_number,
+    stored_on,
+)
 from auricle.fhir.references import local_reference, observation_reference, split_reference
 from auricle.fhir.report_source import Source
 from auricle.fhir.search.changes import Change, change_of
@@ -38,6 +45,8 @@ class Fetched:
     content: bytes  # a Bundle; `source.sha256` is its digest
     members: tuple[str, ...] = ()
     seen: tuple[Change, ...] = ()  # the Observation and its members, as they were read
+    record_number: str | None = None
+    birth_date: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +122,9 @@ def _assemble(
     read = (reference_to(part.observation) for part in parts)
     members = tuple(member for member in read if member in server.held and member != reference)
     seen = (change_of(server.held[name], client.url, whole=True) for name in (reference, *members))
-    return Fetched(source, content, members, tuple(filter(None, seen)))
+    return Fetched(
+        source, content, members, tuple(filter(None, seen)), record_number(person), birth_date(person)
+    )
 
 
 class _Server:

@@ -1,5 +1,6 @@
 """What a Patient and the body measures say of a person at the time of a recording."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +14,10 @@ from auricle.fhir.read.linked_resources import is_withdrawn
 from auricle.io.demographics import age_years, parse_sex
 
 _OLDEST_YEARS = 130
+_RECORD_NUMBER = re.compile(r"\bmrn\b|medical.?record|hospital.?number", re.IGNORECASE)
+# Social security, driving licence, passport, tax and bank numbers, by their codes in HL7's table 0203.
+_PRIVATE_KINDS = {"SS", "SB", "DL", "PPN", "TAX", "BA", "BC"}
+_PRIVATE_SYSTEM = re.compile(r"us-ssn$|/passport|2\.16\.840\.1\.113883\.4\.(1|3\.\d+|330\.\d+)$")
 
 
 @dataclass(frozen=True)
@@ -82,18 +87,44 @@ def display_name(patient: Resource) -> str | None:
     return None
 
 
-def _age_years(birth_date: str | None, day: date | None, warnings: list[str]) -> float | None:
-    if birth_date is None or day is None:
+def record_number(patient: Resource) -> str | None:
+    """The identifier that staff know the patient by: a medical record number, else the usual or official one."""
+    ranked = [(rank, found) for found in items(patient, "identifier") if (rank := _rank(found)) is not None]
+    _, best = min(ranked, key=lambda pair: pair[0], default=(None, None))
+    return printable(text(best, "value") or "") or None
+
+
+def _rank(identifier: Resource) -> tuple[bool, bool, int] | None:
+    """The lowest is best. None for one that is out of use, is for machines, or should not be on show."""
+    kinds = {coding.get("code") for coding in items(identifier, "type", "coding") if text(coding, "code")}
+    value, system = text(identifier, "value"), text(identifier, "system") or ""
+    ended = middle_day(text(identifier, "period", "end"))
+    if not value or identifier.get("use") == "old" or (ended and ended < date.today()):
         return None
-    if (born := middle_day(birth_date)) is None:
+    named = _RECORD_NUMBER.search(f"{text(identifier, 'type', 'text') or ''} {system}")
+    if "MR" not in kinds and (kinds & _PRIVATE_KINDS or _PRIVATE_SYSTEM.search(system) or "urn:" in value):
+        return None
+    use = {"usual": 0, "official": 1, "secondary": 3, "temp": 4}.get(str(identifier.get("use")), 2)
+    return "MR" not in kinds, not (named or kinds & {"MRT", "PI"}), use
+
+
+def birth_date(patient: Resource) -> str | None:
+    born = (text(patient, "birthDate") or "")[:10]
+    return born if re.fullmatch(r"\d{4}(-\d\d){0,2}", born, re.ASCII) and middle_day(born) else None
+
+
+def _age_years(given: str | None, day: date | None, warnings: list[str]) -> float | None:
+    if given is None or day is None:
+        return None
+    if (born := middle_day(given)) is None:
         warnings.append("The patient's date of birth cannot be read.")
         return None
-    if birth_date[:10] > day.isoformat():
+    if given[:10] > day.isoformat():
         raise InputError("the patient is unclear: the recording is dated before the patient's birth")
     years = max(age_years(born, day) or 0, 0)
     if years > _OLDEST_YEARS:
         warnings.append("The patient's date of birth is too early to be true, and was not used.")
         return None
-    if len(birth_date) < len("2000-01"):
+    if len(given) < len("2000-01"):
         warnings.append("Only the year of the patient's birth is known, so the age may be a year out.")
     return years

@@ -1,7 +1,6 @@
 """Storing an Analysis, and getting it and its recording back."""
 
 import json
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
@@ -20,7 +19,8 @@ from auricle.core.model.spans import Span
 from auricle.core.pipeline.advice import ecg_result
 from auricle.core.plugin_host.registry import Registry
 from auricle.errors import AuricleError
-from auricle.service.analyses import inputs
+from auricle.fhir.meta import is_restricted
+from auricle.service.analyses import identity, inputs
 from auricle.service.analyses.inputs import Input
 from auricle.service.db import blobs
 from auricle.service.db.column_types import now
@@ -85,18 +85,19 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime) else value.tolist()
 
 
-def searchable(text: str) -> str:
-    """Without case or accents. Done here, as SQLite folds only ASCII."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-
-
 def add_analysis(session: Session, analysis: Analysis, given: Input, **columns: Any) -> StoredAnalysis:
     """`columns` are those that the analysis does not give, such as the server, patient and policy version."""
     detection, beats = analysis.detection, analysis.beats
-    names = (columns.get("patient_name"), columns.get("patient"), analysis.source)
+    source = columns.get("fhir_source") or {}
+    started_at = columns.get("recorded_at", analysis.started_at)
+    defaults = {
+        "started": started_at.isoformat() if started_at else source.get("effective"),
+        "recorded_at": started_at,
+        "restricted": is_restricted(source.get("labels", ())),
+        "triggered_at": now(),
+    }
     row = StoredAnalysis(
         source=analysis.source,
-        search_text=searchable(" ".join(filter(None, names))),
         age_years=analysis.patient.age_years,
         sex=analysis.patient.sex,
         status=analysis.status,
@@ -116,8 +117,9 @@ def add_analysis(session: Session, analysis: Analysis, given: Input, **columns: 
         input=asdict(given),
         input_sha256=given.sha256,
         result_sha256=blobs.put(session, to_bytes(analysis)),
-        **{"recorded_at": analysis.started_at, "triggered_at": now(), **columns},
+        **defaults | columns,
     )
+    row.search_text = identity.search_text(row)
     session.add(row)
     session.flush()
     return row

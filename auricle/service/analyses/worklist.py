@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from auricle.core.model.results import Screening
 from auricle.core.screening_series import MAX_MEASUREMENTS, SeriesProgress, series_progress, series_rule
 from auricle.errors import AuricleError
-from auricle.service.analyses import alerts, stored_analyses
+from auricle.service.analyses import alerts, identity, stored_analyses
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import WriteNotice
@@ -38,10 +38,9 @@ class Filter:
     server: str = ""
 
     def conditions(self) -> list[ColumnElement[bool]]:
-        words = stored_analyses.searchable(self.search).split()[:10]
         return [
             _Row.state == "current",
-            *(_Row.search_text.contains(word, autoescape=True) for word in words),
+            identity.matches(self.search),
             *([REVIEW_STATES[self.review]] if self.review in REVIEW_STATES else []),
             *([URGENCIES[self.urgency]] if self.urgency in URGENCIES else []),
             *([_Row.category == self.category] if self.category else []),

@@ -14,7 +14,7 @@ from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.errors import FhirError
 from auricle.fhir.read.fetching import Fetched, Ignored, Member, Withdrawn, fetch
 from auricle.fhir.report_source import Source
-from auricle.service.analyses import analysing
+from auricle.service.analyses import analysing, identity
 from auricle.service.analyses.analysing import AnalysisFailed
 from auricle.service.analyses.inputs import Input
 from auricle.service.db import blobs
@@ -112,6 +112,7 @@ def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAn
             blobs.put(session, fetched.content)
         watching.watch(session, job.server or "", fetched.seen)
         _set_members(session, job, fetched.members)
+        identity.follow(session, job.server or "", fetched)
         lease.hold(session, patient=source.patient, version=source.version or job.version)
     chart = charts.read(client, job.server or "", source.patient, job.reference)
     if latest and unchanged:
@@ -123,7 +124,13 @@ def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAn
             if latest and latest.state == "current":
                 session.get_one(StoredAnalysis, latest.id).state = "superseded"
             row = analysing.store(
-                session, job, result, patient_name=source.patient_name, fhir_source=asdict(source)
+                session,
+                job,
+                result,
+                patient_name=source.patient_name,
+                record_number=fetched.record_number,
+                birth_date=fetched.birth_date,
+                fhir_source=asdict(source),
             )
             lease.hold(session, analysis_id=row.id)
         publishing.write(lease, client, row, result.analysis, result.recording, "analysed")

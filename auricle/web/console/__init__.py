@@ -11,10 +11,10 @@ from werkzeug.routing import IntegerConverter
 from werkzeug.wrappers import Response
 
 from auricle.errors import AuricleError, InputError
-from auricle.reports.content import wording
+from auricle.reports.content import clock, wording
 from auricle.reports.render import html
 from auricle.service import logs, settings
-from auricle.service.analyses import reviews, stored_analyses
+from auricle.service.analyses import stored_analyses
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -133,11 +133,11 @@ def _error_page(status: int, heading: str, message: str) -> Response:
 
 
 def _when(moment: datetime | None) -> str:
-    return f"{moment:%Y-%m-%d %H:%M}" if moment else "never"
+    return clock.when(moment) if moment else "never"
 
 
 def _recorded(row: StoredAnalysis) -> str | None:
-    return _when(row.recorded_at) if row.recorded_at else reviews.recorded_on(row)
+    return clock.Clock.of(row.started).began
 
 
 def _finding(row: StoredAnalysis) -> str:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, Index
+from sqlalchemy import JSON, Index, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from auricle.service.db.column_types import Serial, now
@@ -30,7 +30,9 @@ class StoredAnalysis(Base):
     source: Mapped[str]  # that reference, or the file's name
     patient: Mapped[str | None]  # Patient/ID on the server, or the id given with a file
     patient_name: Mapped[str | None]
-    search_text: Mapped[str] = mapped_column(default="")  # name, patient and source, by `searchable`
+    record_number: Mapped[str | None]
+    birth_date: Mapped[str | None]  # a FHIR date: a day, a month or a year
+    search_text: Mapped[str] = mapped_column(default="")  # by `identity.search_text`
     age_years: Mapped[float | None]
     sex: Mapped[str | None]
 
@@ -48,6 +50,8 @@ class StoredAnalysis(Base):
     analysable_share: Mapped[float]
     af_on_ecg: Mapped[bool | None]  # AF or flutter in a waveform, which signing makes a diagnosis
     has_screens: Mapped[bool] = mapped_column(default=False)
+    restricted: Mapped[bool] = mapped_column(default=False, server_default=false())  # by its ECG's label
+    figures: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))  # kept by `trends`
 
     policy_version: Mapped[int]
     prior_by_hand: Mapped[float | None]
@@ -57,13 +61,15 @@ class StoredAnalysis(Base):
     fhir_source: Mapped[dict[str, Any] | None]  # a fhir.source.Source
 
     report: Mapped[str | None]  # DiagnosticReport/ID or DocumentReference/ID, once written
-    recorded_at: Mapped[datetime | None]
+    started: Mapped[str | None]  # as the source gave it, with its offset or without a time; for `Clock.of`
+    recorded_at: Mapped[datetime | None]  # for sorting
     triggered_at: Mapped[datetime]
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)
     written_at: Mapped[datetime | None]
     retraction_written_at: Mapped[datetime | None]
     acknowledged_at: Mapped[datetime | None]  # of a critical result
     acknowledged_by: Mapped[str | None]  # the clinician's full name
+    signal_dropped_at: Mapped[datetime | None]  # by the retention policy; the files of `input` are gone
 
 
 class BlobPart(Base):
