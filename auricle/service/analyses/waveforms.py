@@ -1,10 +1,11 @@
-"""The analysed leads of a stored recording, for drawing. A strip from a day costs as little as one from 30 s."""
+"""The leads of a stored recording, for drawing. A strip from two weeks costs as little as one from 30 s."""
 
 import hashlib
 import json
 import tempfile
-from dataclasses import replace
+import threading
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -12,27 +13,31 @@ from sqlalchemy.orm import Session
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.recording import Lead, Recording
 from auricle.core.plugin_host.registry import Registry
+from auricle.errors import AuricleError
 from auricle.service.analyses import inputs, stored_analyses
 from auricle.service.analyses.inputs import Input
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.policy import policies
 
-# A shorter recording is read from its file again faster than a cache is worth.
-_CACHED_FROM_S = 600
+# A shorter recording is cached only when someone opens it, as reading it again keeps no one waiting.
+_KEPT_AHEAD_FROM_S = 600
 _CHUNK_SAMPLES = 1 << 20
+# A page asks for many strips at once, and only the first should read the whole file.
+_filling: "WeakValueDictionary[Path, threading.Lock]" = WeakValueDictionary()
 
 
 def load_recording(session: Session, row: StoredAnalysis, analysis: Analysis) -> Recording | None:
-    """The leads to draw, the main one first. None when there is no waveform."""
-    if not analysis.has_waveform:
+    """Every lead, in the order of the source. None when there is no waveform, or it is no longer kept."""
+    if not analysis.has_waveform or getattr(row, "signal_dropped_at", None):
         return None
-    given = stored_analyses.input_of(row)
-    if not (leads := _cached(_path(given, analysis))):
-        with stored_analyses.open_recording(session, row, registry_of(session, row)) as recording:
-            keep(given, analysis, recording)
-            leads = _cached(_path(given, analysis)) or [
-                replace(lead, samples=lead.window()) for lead in _drawn(analysis, recording)
-            ]
+    path = _path(stored_analyses.input_of(row))
+    with _filling.setdefault(path, threading.Lock()):
+        if not (leads := _cached(path)):
+            with stored_analyses.open_recording(session, row, registry_of(session, row)) as recording:
+                _write(path, recording)
+            leads = _cached(path)
+    if not leads:
+        raise AuricleError("the stored recording no longer reads as an ECG")
     return Recording(
         leads=tuple(leads),
         patient=analysis.patient,
@@ -49,40 +54,37 @@ def registry_of(session: Session, row: StoredAnalysis) -> Registry:
 
 
 def keep(given: Input, analysis: Analysis, recording: Recording) -> None:
-    """Cache the leads of a long recording on this machine: a line of JSON, then the samples of each in turn."""
-    if not recording.leads or recording.duration_s < _CACHED_FROM_S:
-        return
-    leads = _drawn(analysis, recording)
+    """Cache the leads of a long recording on this machine, before anyone asks for them."""
+    if analysis.has_waveform and recording.duration_s >= _KEPT_AHEAD_FROM_S:
+        _write(_path(given), recording)
+
+
+def forget(given: Input) -> None:
+    """Delete the cached leads of an input from this machine."""
+    for path in inputs.cache_folder().glob(f"{given.sha256}-*{inputs.LEAD_SUFFIX}"):
+        path.unlink(missing_ok=True)
+
+
+def _path(given: Input) -> Path:
+    how = hashlib.sha256(repr((given.main, given.options)).encode()).hexdigest()[:16]
+    return inputs.cache_folder() / f"{given.sha256}-{how}{inputs.LEAD_SUFFIX}"
+
+
+def _write(path: Path, recording: Recording) -> None:
+    """A line of JSON, then the samples of each lead in turn."""
+    leads = recording.leads
     facts = [(lead.name, float(lead.fs_hz), bool(lead.in_millivolts), len(lead.samples)) for lead in leads]
-    with tempfile.NamedTemporaryFile(dir=inputs.cache_folder(), delete=False) as draft:
-        line = json.dumps(facts).encode()
-        draft.write(line + b" " * (-(len(line) + 1) % 4) + b"\n")  # aligns the samples
-        for lead in leads:
-            for start in range(0, len(lead.samples), _CHUNK_SAMPLES):
-                stop = min(start + _CHUNK_SAMPLES, len(lead.samples))
-                draft.write(np.asarray(lead.samples[start:stop], np.float32).tobytes())
-    Path(draft.name).replace(_path(given, analysis))
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:  # so that a full disk keeps no part
+        draft = Path(folder) / path.name
+        with draft.open("wb") as file:
+            line = json.dumps(facts).encode()
+            file.write(line + b" " * (-(len(line) + 1) % 4) + b"\n")  # aligns the samples
+            for lead in leads:
+                for start in range(0, len(lead.samples), _CHUNK_SAMPLES):
+                    stop = min(start + _CHUNK_SAMPLES, len(lead.samples))
+                    file.write(np.ascontiguousarray(lead.samples[start:stop], np.float32).data)
+        draft.replace(path)
     inputs.sweep_cache()
-
-
-def _drawn(analysis: Analysis, recording: Recording) -> list[Lead]:
-    """Every lead of a short recording. Of a long one, those analysed, and a second to bear out any event."""
-    analysed = [lead for name in _analysed(analysis) if (lead := recording.lead(name))]
-    leads = [*analysed, *(lead for lead in recording.leads if all(lead is not used for used in analysed))]
-    if recording.duration_s < _CACHED_FROM_S:
-        return leads
-    return leads[: max(len(analysed), 2 if analysis.events else 1)]
-
-
-def _analysed(analysis: Analysis) -> list[str | None]:
-    """The names of the main lead and of those that stood in for it."""
-    beats = analysis.beats
-    return [] if beats is None else [*dict.fromkeys([beats.lead, *(name for name, _ in beats.borrowed)])]
-
-
-def _path(given: Input, analysis: Analysis) -> Path:
-    what = (given.sha256, given.main, given.options, _analysed(analysis), bool(analysis.events))
-    return inputs.cache_folder() / f"{hashlib.sha256(repr(what).encode()).hexdigest()}{inputs.LEAD_SUFFIX}"
 
 
 def _cached(path: Path) -> list[Lead]:
