@@ -17,6 +17,7 @@ from auricle.core.model.plugin_info import Kind
 from auricle.core.model.probability import Posterior, Prior
 from auricle.core.model.recording import Patient
 from auricle.core.model.results import Attention, Finding, Screening
+from auricle.core.model.signature import Signature
 from auricle.core.model.spans import Span
 
 Status = Literal["af", "no-af", "inconclusive", "error"]
@@ -50,10 +51,20 @@ class AfResult:
     windows: tuple[int, int] | None = None
     brief_runs: tuple[Span, ...] = ()  # AF-like, but shorter than an episode
     findings: tuple[Finding, ...] = ()
+    # The detector's score from 0 to 1 for each of `episodes`, without the prior. None when it gives no scores.
+    confidences: tuple[float | None, ...] | None = None
 
     @property
     def probability(self) -> float | None:
         return self.posterior.probability if self.posterior else None
+
+    def confidence_of(self, episode: Span) -> float | None:
+        """None for a stretch that is not one of `episodes`, and when the detector gave no scores."""
+        return self._confidence_by_episode.get(episode)
+
+    @cached_property
+    def _confidence_by_episode(self) -> dict[Span, float | None]:
+        return dict(zip(self.episodes, self.confidences or (), strict=False))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +126,25 @@ class Analysis:
     chart: Chart | None = None
     scores: tuple[Score, ...] = ()
     advice: tuple[Advice, ...] = ()  # most urgent first
+    # `core.review` sets these two on a copy. A stored analysis has neither.
+    original: "Analysis | None" = None  # the machine's result, beneath a reader's edits or signature
+    signature: Signature | None = None
+
+    @property
+    def is_final(self) -> bool:
+        """Whether a clinician has signed these findings as their own."""
+        return self.signature is not None and self.signature.is_final
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether a reader has changed the machine's findings. Accepting them is no change."""
+        return self.original is not None and self.findings != self.original.findings
+
+    @property
+    def findings(self) -> tuple[object, ...]:
+        """What two readings of a recording must share to agree."""
+        events = [(event.kind, event.span, event.label) for event in self.events]
+        return self.status, self.detection.episodes if self.detection else (), events
 
     @property
     def annotator_steps(self) -> tuple[Step, ...]:
@@ -122,10 +152,12 @@ class Analysis:
 
     @property
     def urgency(self) -> Urgency | None:
-        """The highest of the events' and of AF's.
+        """The highest of the events' and of AF's, unless the signature states another.
 
         None, never routine, when an annotator failed, none ran, or too little could be read.
         """
+        if self.signature and self.signature.urgency:
+            return self.signature.urgency
         found = [event.urgency for event in self.events]
         if self.af_is_urgent:
             found.append("urgent")
@@ -164,12 +196,18 @@ class Analysis:
 
     @property
     def category(self) -> Category:
+        if self.status == "af" and self.original and self.has_waveform and self._af_is_a_readers:
+            return "af-likely"
         return categorise(
             self.status,
             self.detection.probability if self.detection else None,
             self.forecast.raised_probability if self.forecast else None,
             self.thresholds,
         )
+
+    @property
+    def _af_is_a_readers(self) -> bool:
+        return self.is_final or (self.original is not None and self.original.status != "af")
 
     def step(self, kind: Kind, plugin: str | None = None) -> Step | None:
         """Where to find why a result is absent. None when the policy asked for no such plugin."""
