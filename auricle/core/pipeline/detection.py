@@ -12,7 +12,7 @@ from auricle.core.model.probability import Prior
 from auricle.core.model.results import Detection
 from auricle.core.pipeline import bayes
 from auricle.core.pipeline.annotation import as_reported, outside_ventricular_rhythms
-from auricle.core.pipeline.episodes import count_episodes
+from auricle.core.pipeline.episodes import count_episodes, episode_confidences
 from auricle.core.pipeline.lead_takeover import patched
 from auricle.core.pipeline.steps import Steps
 
@@ -34,6 +34,7 @@ def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior
     )
     if detection is None:
         return stopped(analysis, steps)
+    given = beats
     beats, reported = (
         beats.without(detection.unanalysable),
         as_reported(found, events, detection.unanalysable),
@@ -60,6 +61,7 @@ def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior
         windows=detection.windows,
         brief_runs=episodes.brief,
         findings=detection.findings,
+        confidences=episode_confidences(episodes.counted, detection, given),
     )
     return replace(analysis, status="af" if episodes.counted else "no-af", detection=result)
 

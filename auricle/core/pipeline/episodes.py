@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from auricle.core.model.beats import MAX_INTERVAL_S, Beats
 from auricle.core.model.results import Detection
-from auricle.core.model.spans import Span, edges, intersect, merge, true_runs
+from auricle.core.model.spans import Span, covers, edges, intersect, merge, true_runs
 
 # AF on both sides of a loss of signal this short is one episode. The loss itself never counts as AF time.
 _BRIDGE_S = 30.0
@@ -61,6 +61,22 @@ def count_episodes(detection: Detection, beats: Beats, min_episode_s: float) -> 
         brief=tuple(episodes[i] for i in np.flatnonzero(~counts)),
         af_s=af_s,
         evidence=max(evidence, 1e-6) if counts.any() else min(evidence, 0.0),
+    )
+
+
+def episode_confidences(
+    episodes: tuple[Span, ...], detection: Detection, beats: Beats
+) -> tuple[float | None, ...] | None:
+    """The mean score of each episode's analysable beats. `beats` are those that the detector was given."""
+    if detection.beat_scores is None:
+        return None
+    judged = ~covers(detection.unanalysable, beats.times_s)
+    times_s, totals = beats.times_s[judged], np.cumsum(np.append(0, detection.beat_scores[judged]))
+    # A beat's score is that of the interval which it ends, so the first beat is not the episode's.
+    firsts, stops = (np.searchsorted(times_s, edge_s, "right") for edge_s in edges(episodes))
+    return tuple(
+        round(float(totals[stop] - totals[first]) / int(stop - first), 3) if stop > first else None
+        for first, stop in zip(firsts, stops, strict=True)
     )
 
 
