@@ -82,7 +82,7 @@ def history(form: str) -> None:
     """List the versions, newest first."""
     with transaction() as session:
         versions = policies.history(session)
-    contents = [policies.validated(version.document) for version in versions]
+    contents = [policies.content_of(version) for version in versions]
     rows = tuple(
         {
             "version": version.number,

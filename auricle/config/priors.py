@@ -1,11 +1,13 @@
 """Prevalence of AF by age and sex."""
 
+from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Fraction = Annotated[float, Field(gt=0, lt=1)]
+_OLDEST = 130
 
 
 class Frozen(BaseModel):
@@ -15,8 +17,8 @@ class Frozen(BaseModel):
 class AgeBand(Frozen):
     """Completed years of age, both ends included. The oldest band has no `max_age`."""
 
-    min_age: int = Field(ge=0, le=130)
-    max_age: int | None = Field(default=None, ge=0, le=130)
+    min_age: int = Field(ge=0, le=_OLDEST)
+    max_age: int | None = Field(default=None, ge=0, le=_OLDEST)
     prevalence: Fraction
     source: str = Field(min_length=1)
     derived: bool = Field(default=False, description="Extrapolated, not observed")
@@ -31,12 +33,17 @@ class AgeBand(Frozen):
     def label(self) -> str:
         return f"{self.min_age}+" if self.max_age is None else f"{self.min_age}-{self.max_age}"
 
+    @property
+    def ages(self) -> range:
+        return range(self.min_age, (_OLDEST if self.max_age is None else self.max_age) + 1)
+
 
 class PriorTable(Frozen):
     overall: Fraction = Field(description="Prevalence used when the age is unknown")
     source: str = Field(min_length=1)
     female_factor: float = Field(default=1.0, ge=0.1, le=10, description="Multiplies a woman's odds")
     male_factor: float = Field(default=1.0, ge=0.1, le=10, description="Multiplies a man's odds")
+    factor_source: str | None = Field(default=None, min_length=1, description="If it is not the table's")
     bands: tuple[AgeBand, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -70,8 +77,6 @@ BUILT_IN_TABLES = {
     "epocha": PriorTable(
         overall=0.0204,
         source=_EPOCHA,
-        female_factor=1.06,
-        male_factor=0.94,
         bands=(
             AgeBand(min_age=18, max_age=29, prevalence=0.0015, source=_HALVED, derived=True),
             AgeBand(min_age=30, max_age=39, prevalence=0.003, source=_HALVED, derived=True),
@@ -97,3 +102,14 @@ BUILT_IN_TABLES = {
         ),
     ),
 }
+
+# As the first release had them. EPOCHA's factors are for all ages together, and within a band they would make
+# women likelier than men, where other studies find the reverse.
+FIRST_TABLES = BUILT_IN_TABLES | {
+    "epocha": BUILT_IN_TABLES["epocha"].model_copy(update={"female_factor": 1.06, "male_factor": 0.94})
+}
+
+
+def as_percent(fraction: float) -> str:
+    """With every digit, so that it reads back as the same number."""
+    return f"{(Decimal(repr(fraction)) * 100).normalize():f}%"

@@ -2,12 +2,11 @@
 
 import csv
 import io
-from decimal import Decimal
 from typing import Any
 
 from pydantic import ValidationError
 
-from auricle.config.priors import AgeBand, PriorTable
+from auricle.config.priors import AgeBand, PriorTable, as_percent
 from auricle.errors import InputError
 from auricle.io.table_rows import Entry, read_entries, spreadsheet_safe
 from auricle.io.text import parse_number
@@ -22,6 +21,7 @@ _FIELDS = {
     "overall_source": (),
     "female_factor": (),
     "male_factor": (),
+    "factor_source": (),
 }
 _YES, _NO = (
     ("yes", "true", "y", "1", "ja", "wahr", "да", "истина"),
@@ -34,15 +34,21 @@ _MOST_PLAUSIBLE = 0.5
 def format_prior_table(table: PriorTable) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_FIELDS)
-    whole = [_percent(table.overall), spreadsheet_safe(table.source), table.female_factor, table.male_factor]
+    writer.writerow(field for field in _FIELDS if field != "factor_source" or table.factor_source)
+    whole = [
+        as_percent(table.overall),
+        spreadsheet_safe(table.source),
+        table.female_factor,
+        table.male_factor,
+    ]
+    whole += [spreadsheet_safe(table.factor_source)] if table.factor_source else []
     for band in table.bands:
         derived = "yes" if band.derived else "no"
         writer.writerow(
             [
                 band.min_age,
                 band.max_age,
-                _percent(band.prevalence),
+                as_percent(band.prevalence),
                 spreadsheet_safe(band.source),
                 derived,
                 *whole,
@@ -65,6 +71,7 @@ def parse_prior_table(content: bytes) -> PriorTable:
         "overall_source": [_source(entry, "overall_source") or None for entry in entries],
         "female_factor": [entry.number("female_factor") for entry in entries],
         "male_factor": [entry.number("male_factor") for entry in entries],
+        "factor_source": [_source(entry, "factor_source") or None for entry in entries],
     }
     whole: dict[str, Any] = {}
     rows: dict[str, Entry] = {}
@@ -100,23 +107,28 @@ def _band(entry: Entry) -> AgeBand:
         raise entry.error(field or "max_age", problem) from None
 
 
-def _fraction(entry: Entry, field: str) -> float | None:
-    if not (text := entry.text(field)):
-        return None
-    digits = text.lstrip("'").removesuffix("%").strip()
+def parse_prevalence(text: str, in_percent: bool = False) -> float:
+    """A percentage with its sign, or a fraction. `in_percent` is for a column whose title gives the sign."""
+    digits = text.strip().lstrip("'").removesuffix("%").strip()
     if (value := parse_number(digits)) is None:
-        raise entry.error(field, f"{text[:40]!r} is not a number")
-    if any(sign in text + entry.titles[field].casefold() for sign in ("%", "percent", "pct")):
+        raise InputError(f"{text[:40]!r} is not a number")
+    if in_percent or "%" in text:
         value = parse_number(f"{digits}e-2") or value / 100  # dividing can change the last digit
     elif value >= _MOST_PLAUSIBLE:
-        raise entry.error(field, f"{text} is too high for a fraction; if it is a percentage, write {text}%")
+        raise InputError(f"{text} is too high for a fraction; if it is a percentage, write {text}%")
     if not 0 < value < 1:
-        raise entry.error(field, f"must be above 0% and below 100%, not {text}")
+        raise InputError(f"must be above 0% and below 100%, not {text}")
     return value
 
 
-def _percent(fraction: float) -> str:
-    return f"{(Decimal(repr(fraction)) * 100).normalize():f}%"
+def _fraction(entry: Entry, field: str) -> float | None:
+    if not (text := entry.text(field)):
+        return None
+    in_percent = any(sign in entry.titles[field].casefold() for sign in ("%", "percent", "pct"))
+    try:
+        return parse_prevalence(text, in_percent)
+    except InputError as error:
+        raise entry.error(field, str(error)) from None
 
 
 def _source(entry: Entry, field: str) -> str:

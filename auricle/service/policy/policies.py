@@ -10,6 +10,8 @@ from sqlalchemy.orm import Session
 from auricle.config.chart_policy import ChartPolicy
 from auricle.config.policy import Policy
 from auricle.config.policy_edits import difference, edited, validated
+from auricle.config.prior_checks import credited
+from auricle.config.priors import FIRST_TABLES
 from auricle.core.model.plugin_info import Kind, resolve
 from auricle.core.plugin_host.registry import Registry
 from auricle.errors import AuricleError, InputError
@@ -23,6 +25,7 @@ __all__ = [
     "Conflict",
     "at",
     "checked",
+    "content_of",
     "current",
     "difference",
     "edited",
@@ -53,7 +56,7 @@ def current(session: Session) -> tuple[int, Policy]:
     ) is None:
         # A new site asks for its scopes with the chart in mind, which one that upgrades did not.
         _insert(session, 1, Policy(chart=ChartPolicy(read=True)), audit_trail.SERVICE, "The defaults")
-    return row.number, validated(row.document)
+    return row.number, content_of(row)
 
 
 def at(session: Session, number: int) -> Policy:
@@ -62,7 +65,12 @@ def at(session: Session, number: int) -> Policy:
         return policy
     if (row := session.get(PolicyVersion, number) if 0 < number < latest else None) is None:
         raise InputError(f"there is no policy version {number}; the latest is {latest}")
-    return validated(row.document)
+    return content_of(row)
+
+
+def content_of(version: PolicyVersion) -> Policy:
+    """One that names no prior tables relied on the defaults of its day."""
+    return validated({"prior_tables": FIRST_TABLES, **version.document})
 
 
 def history(session: Session) -> Sequence[PolicyVersion]:
@@ -92,7 +100,7 @@ def save(session: Session, policy: Policy, *, author: str, reason: str, based_on
 
 
 def checked(session: Session, policy: Policy) -> Policy:
-    """The policy with its plugins' settings typed, if all that it newly names exists.
+    """The policy with its plugins' settings typed and its changed priors credited, if all that it newly names exists.
 
     What the current policy names already is let through, so that a plugin that has since broken
     does not block other changes.
@@ -126,7 +134,11 @@ def checked(session: Session, policy: Policy) -> Policy:
             with _naming(f"settings.{name}"):
                 typed = resolve(enabled.get(name).info.settings, given)
             settings[name] = {key: typed[key] for key in given}
-    return policy.model_copy(update={"settings": settings})
+    tables = {
+        name: table if table == old.prior_tables.get(name) else credited(table, old.prior_tables.get(name))
+        for name, table in policy.prior_tables.items()
+    }
+    return policy.model_copy(update={"settings": settings, "prior_tables": tables})
 
 
 @contextmanager
