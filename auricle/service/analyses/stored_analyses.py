@@ -1,6 +1,7 @@
 """Storing an Analysis, and getting it and its recording back."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, replace
@@ -87,7 +88,6 @@ def _plain(value: Any) -> Any:
 
 def add_analysis(session: Session, analysis: Analysis, given: Input, **columns: Any) -> StoredAnalysis:
     """`columns` are those that the analysis does not give, such as the server, patient and policy version."""
-    detection, beats = analysis.detection, analysis.beats
     source = columns.get("fhir_source") or {}
     started_at = columns.get("recorded_at", analysis.started_at)
     defaults = {
@@ -100,29 +100,56 @@ def add_analysis(session: Session, analysis: Analysis, given: Input, **columns: 
         source=analysis.source,
         age_years=analysis.patient.age_years,
         sex=analysis.patient.sex,
-        status=analysis.status,
-        category=analysis.category,
-        event_urgency=analysis.urgency,
-        urgency=_place(analysis),
-        worst_event=asdict(worst_first(analysis.events)[0]) if analysis.events else None,
         known_af=analysis.chart.known_af if analysis.chart else None,
-        advice_codes=" ".join(dict.fromkeys(advice.code for advice in analysis.advice)) or None,
-        probability=detection.probability if detection else None,
-        forecast_probability=analysis.forecast.raised_probability if analysis.forecast else None,
-        burden=detection.burden if detection else None,
         duration_s=analysis.duration_s,
-        analysable_share=beats.analysable_s / beats.duration_s if beats and beats.duration_s else 0.0,
-        has_screens=bool(analysis.screens),
-        af_on_ecg=ecg_result(analysis).af_on_ecg,
         input=asdict(given),
         input_sha256=given.sha256,
         result_sha256=blobs.put(session, to_bytes(analysis)),
-        **defaults | columns,
+        **result_columns(analysis) | defaults | columns,
     )
     row.search_text = identity.search_text(row)
     session.add(row)
     session.flush()
     return row
+
+
+def result_columns(analysis: Analysis) -> dict[str, Any]:
+    """The columns that follow from the findings, and so change with a reader's edits."""
+    detection, beats = analysis.detection, analysis.beats
+    return {
+        "status": analysis.status,
+        "category": analysis.category,
+        "event_urgency": analysis.urgency,
+        "urgency": _place(analysis),
+        "worst_event": asdict(worst_first(analysis.events)[0]) if analysis.events else None,
+        "advice_codes": " ".join(dict.fromkeys(advice.code for advice in analysis.advice)) or None,
+        "probability": detection.probability if detection else None,
+        "forecast_probability": analysis.forecast.raised_probability if analysis.forecast else None,
+        "burden": detection.burden if detection else None,
+        "analysable_share": beats.analysable_s / beats.duration_s if beats and beats.duration_s else 0.0,
+        "has_screens": bool(analysis.screens),
+        "af_on_ecg": ecg_result(analysis).af_on_ecg,
+        "figures": figures_of(analysis),
+    }
+
+
+def figures_of(analysis: Analysis) -> dict[str, float | None]:
+    """What a patient's history plots beside the burden. HRV is that outside AF."""
+    rates, hrv = analysis.rates, (analysis.hrv.sinus if analysis.hrv else None) or {}
+    ventricular, supraventricular = analysis.ventricular_ectopy, analysis.supraventricular_ectopy
+    figures = {
+        "min_bpm": rates.min_bpm if rates else None,
+        "mean_bpm": rates.mean_bpm if rates else None,
+        "max_bpm": rates.max_bpm if rates else None,
+        "ventricular": ventricular.burden if ventricular else None,
+        "supraventricular": supraventricular.burden if supraventricular else None,
+        "sdnn_ms": hrv.get("SDNN"),
+        "rmssd_ms": hrv.get("RMSSD"),
+    }
+    return {
+        name: None if value is None or not math.isfinite(value) else float(value)
+        for name, value in figures.items()
+    }
 
 
 def _place(analysis: Analysis) -> int:

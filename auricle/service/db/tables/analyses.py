@@ -51,7 +51,9 @@ class StoredAnalysis(Base):
     af_on_ecg: Mapped[bool | None]  # AF or flutter in a waveform, which signing makes a diagnosis
     has_screens: Mapped[bool] = mapped_column(default=False)
     restricted: Mapped[bool] = mapped_column(default=False, server_default=false())  # by its ECG's label
-    figures: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))  # kept by `trends`
+    figures: Mapped[dict[str, Any] | None] = mapped_column(
+        JSON(none_as_null=True)
+    )  # None until `trends` fills it
 
     policy_version: Mapped[int]
     prior_by_hand: Mapped[float | None]
