@@ -4,6 +4,7 @@ import math
 
 from auricle.config.chart_policy import ChartPolicy
 from auricle.config.policy import Policy
+from auricle.config.prior_checks import credited
 from auricle.config.priors import PriorTable
 from auricle.core.model.chart import Chart
 from auricle.core.model.probability import Posterior, Prior
@@ -38,16 +39,19 @@ def prior_by_hand(probability: float) -> Prior:
 
 
 def prior_from_table(name: str, table: PriorTable, patient: Patient) -> Prior:
+    table = credited(table)  # an earlier release stored changed figures under the published citation
     band = None if patient.age_years is None else table.band_for(patient.age_years)
-    probability = band.prevalence if band else table.overall
+    probability, source = (band.prevalence, band.source) if band else (table.overall, table.source)
     if patient.sex:
         factor = table.female_factor if patient.sex == "female" else table.male_factor
         probability = update(probability, math.log(factor))
+        if factor != 1 and table.factor_source not in (None, source):
+            source = f"{source}; factor for sex: {table.factor_source}"
     return Prior(
         probability=probability,
         basis=f"age {band.label if band else 'unknown'}, {patient.sex or 'sex unknown'}",
         table=name,
-        source=band.source if band else table.source,
+        source=source,
         derived=bool(band and band.derived),
     )
 

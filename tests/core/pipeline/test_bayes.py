@@ -70,7 +70,7 @@ def test_prior_by_age(table, age, expected, derived):
     assert prior.source
 
 
-@pytest.mark.parametrize(("table", "male_to_female"), [("epocha", 0.94 / 1.06), ("darios", 1.8)])
+@pytest.mark.parametrize(("table", "male_to_female"), [("epocha", 1), ("darios", 1.8)])
 def test_sex_gives_the_published_odds_ratio(table, male_to_female):
     male, female = (
         bayes.prior_from_table(table, BUILT_IN_TABLES[table], Patient(age_years=82, sex=sex)).probability
