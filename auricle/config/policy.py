@@ -8,6 +8,7 @@ from auricle.config.chart_policy import ChartPolicy
 from auricle.config.event_thresholds import EventThresholds
 from auricle.config.patient_page import PatientPagePolicy
 from auricle.config.priors import BUILT_IN_TABLES, Fraction, Frozen, PriorTable
+from auricle.config.retention import RetentionPolicy
 from auricle.config.series_rules import SiteSeriesRule
 
 
@@ -56,6 +57,7 @@ class Policy(Frozen):
     )
     chart: ChartPolicy = ChartPolicy()
     patient_page: PatientPagePolicy = PatientPagePolicy()
+    retention: RetentionPolicy = RetentionPolicy()
     screens_in_ehr: bool = Field(default=False, description="Whether screen results are written to the EHR")
     series_rules: dict[str, SiteSeriesRule] = Field(
         default={}, description="A rule over repeated results, by screen"
