@@ -7,23 +7,25 @@ from datetime import timedelta
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
-from auricle.errors import AuricleError
+from auricle.errors import AuricleError, InputError
 from auricle.service.audit import audit_trail
-from auricle.service.auth import users
+from auricle.service.auth import providers, users
 from auricle.service.auth.scope import Scope
 from auricle.service.db.column_types import now
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import LoginAttempt, LoginSession, User
 
 IDLE_LIMIT, SESSION_LIMIT = timedelta(minutes=30), timedelta(hours=12)
 ATTEMPT_WINDOW = timedelta(minutes=15)
 ATTEMPTS_PER_NAME, ATTEMPTS_PER_ADDRESS = 5, 100
+MAX_REASON_LENGTH, _LEAST_REASON_LETTERS = 500, 2
 
 # Spares most pages a write.
 _SEEN_STEP = timedelta(minutes=1)
 
 
 class LoginRefused(AuricleError):
-    """It never says whether the name exists."""
+    """Of a password, it never says whether the name exists."""
 
 
 class TooManyAttempts(LoginRefused):
@@ -32,20 +34,41 @@ class TooManyAttempts(LoginRefused):
 
 def authenticate(session: Session, name: str, password: str, address: str) -> User:
     """Commits, since a failed attempt must count."""
+    if not providers.passwords_are_on(session):
+        raise LoginRefused("passwords are switched off: use single sign-on")
     name = users.canonical(name)[:100]
     user = session.scalar(select(User).where(User.name == name))
     # What was typed as a name may be a password, so only a real user's name is kept.
-    key = user.name if user else _digest(name)
-    attempt = _count_attempt(session, key, address)
-    if not users.password_matches(user, password) or user is None or not user.active:
+    key = user.name if user else digest(name)
+    attempt = count_attempt(session, key, address)
+    if (
+        not users.hash_matches(user.password_hash if user else None, password)
+        or user is None
+        or not user.active
+    ):
         audit_trail.append(session, "login.failed", user.name if user else users.UNKNOWN, address=address)
         session.commit()
         raise LoginRefused("the name or the password is wrong")
-    session.execute(delete(LoginAttempt).where(LoginAttempt.name == key, LoginAttempt.id <= attempt.id))
+    forgive(session, attempt)
     return user
 
 
-def _count_attempt(session: Session, key: str, address: str) -> LoginAttempt:
+def forgive(session: Session, attempt: LoginAttempt) -> None:
+    """An attempt that succeeded wipes out those before it."""
+    session.execute(
+        delete(LoginAttempt).where(LoginAttempt.name == attempt.name, LoginAttempt.id <= attempt.id)
+    )
+
+
+def record_refusal(session: Session, error: LoginRefused, address: str, provider: str | None) -> None:
+    """Of a sign-in through a provider. Commits."""
+    audit_trail.append(
+        session, "login.failed", users.UNKNOWN, address=address, provider=provider, reason=str(error)
+    )
+    session.commit()
+
+
+def count_attempt(session: Session, key: str, address: str) -> LoginAttempt:
     """Counted before the password is checked, so that guesses sent at once gain nothing."""
     session.execute(delete(LoginAttempt).where(LoginAttempt.at < now() - ATTEMPT_WINDOW))
     session.add(attempt := LoginAttempt(name=key, address=address))
@@ -65,17 +88,19 @@ def _count_attempt(session: Session, key: str, address: str) -> LoginAttempt:
     return attempt
 
 
-def start_session(session: Session, user: User, address: str) -> str:
-    """The token for the browser. Only its hash is stored."""
+def start_session(
+    session: Session, user: User, address: str, *, server: str | None = None, patient: str | None = None
+) -> str:
+    """The token for the browser. Only its hash is stored. A launch gives the server and the patient."""
     token = secrets.token_urlsafe(32)
     session.execute(delete(LoginSession).where(LoginSession.created_at < now() - SESSION_LIMIT))
-    session.add(LoginSession(token_hash=_digest(token), user_id=user.id))
-    audit_trail.append(session, "login.succeeded", user.name, address=address)
+    session.add(LoginSession(token_hash=digest(token), user_id=user.id, server=server, patient=patient))
+    audit_trail.append(session, "login.succeeded", user.name, server=server, patient=patient, address=address)
     return token
 
 
 def login_of(session: Session, token: str) -> LoginSession | None:
-    return session.get(LoginSession, _digest(token))
+    return session.get(LoginSession, digest(token))
 
 
 def scope_of(user: User, login: LoginSession) -> Scope:
@@ -96,10 +121,29 @@ def signed_in_user(session: Session, token: str) -> User | None:
     return session.scalar(select(User).where(User.id == login.user_id, User.active))
 
 
+def give_reason(session: Session, user: User, login: LoginSession, row: StoredAnalysis, reason: str) -> None:
+    """Opens one restricted result, until this session ends."""
+    reason = " ".join(reason.split())
+    if sum(character.isalpha() for character in reason) < _LEAST_REASON_LETTERS:
+        raise InputError("reason: say in words why you need to see this result")
+    if len(reason) > MAX_REASON_LENGTH:
+        raise InputError(f"reason: use at most {MAX_REASON_LENGTH} characters")
+    login.reasons_given = [*(login.reasons_given or ()), row.id]
+    audit_trail.append(
+        session,
+        "restricted.opened",
+        user.name,
+        server=row.server,
+        patient=row.patient,
+        analysis_id=row.id,
+        reason=reason,
+    )
+
+
 def end_session(session: Session, user: User, token: str) -> None:
-    session.execute(delete(LoginSession).where(LoginSession.token_hash == _digest(token)))
+    session.execute(delete(LoginSession).where(LoginSession.token_hash == digest(token)))
     audit_trail.append(session, "login.ended", user.name)
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()

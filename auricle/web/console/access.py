@@ -84,7 +84,7 @@ def in_scope(analysis_id: int) -> StoredAnalysis:
 
 def is_withheld(row: StoredAnalysis) -> bool:
     """Whether a result is restricted, and no reason to open it has been given since signing in."""
-    return bool(getattr(row, "restricted", False)) and row.id not in (login().reasons_given or ())
+    return row.restricted and row.id not in (login().reasons_given or ())
 
 
 def opened(analysis_id: int) -> StoredAnalysis:
@@ -97,7 +97,7 @@ def opened(analysis_id: int) -> StoredAnalysis:
 
 def form_is_ours() -> bool:
     try:
-        validate_csrf(request.form.get("csrf_token"))
+        validate_csrf(request.form.get("csrf_token") or request.headers.get("X-CSRFToken"))
     except ValidationError:
         return False
     return True

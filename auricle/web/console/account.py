@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flask import Blueprint, g, redirect, request, send_file, session, url_for
+from flask import Blueprint, g, redirect, request, send_from_directory, session, url_for
 from werkzeug.wrappers import Response
 
 from auricle.errors import InputError
@@ -20,9 +20,11 @@ _STATIC = Path(__file__).parent / "static"
 _HOMES = {"clinician": "clinic.worklist", "admin": "policy.settings", "auditor": "auditing.report"}
 
 
-@entrance.get("/assets/<any('report.css', 'console.css', 'console.js', 'icon.svg'):name>")
+@entrance.get("/assets/<path:name>")
 def asset(name: str) -> Response:
-    return send_file((TEMPLATES / "reports" if name == "report.css" else _STATIC) / name)
+    folder = TEMPLATES / "reports" if name == "report.css" else _STATIC
+    # Windows may call a script plain text, which a browser will not run.
+    return send_from_directory(folder, name, mimetype="text/javascript" if name.endswith(".js") else None)
 
 
 @entrance.route("/login", methods=["GET", "POST"])

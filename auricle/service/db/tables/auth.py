@@ -40,7 +40,7 @@ class IdentityProvider(Base):
     issuer: Mapped[str]  # of an EHR, the `iss` that it launches with
     client_id: Mapped[str]
     sealed_secret: Mapped[str | None]
-    server: Mapped[str | None]
+    server: Mapped[str | None] = mapped_column(ForeignKey("servers.name", ondelete="CASCADE"))
     options: Mapped[dict[str, Any]]  # an auth.providers.Options
     replaces_passwords: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime] = mapped_column(default=now)

@@ -30,6 +30,9 @@ def upgrade() -> None:
         sa.Column("replaces_passwords", sa.Boolean(), nullable=False),
         sa.Column("created_at", sa.DateTime(), nullable=False),
         sa.PrimaryKeyConstraint("name", name="pk_identity_providers"),
+        sa.ForeignKeyConstraint(
+            ["server"], ["servers.name"], name="fk_identity_providers_server", ondelete="CASCADE"
+        ),
     )
     op.create_table(
         "group_roles",
