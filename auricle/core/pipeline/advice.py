@@ -15,14 +15,9 @@ from auricle.core.pipeline.steps import Steps
 from auricle.core.plugin_host.registry import Plugin, Registry
 
 
-def advise(
-    analysis: Analysis, chart: Chart | None, policy: Policy, registry: Registry, verdict: str | None = None
-) -> Analysis:
-    """The analysis with this chart, and with what the policy's advisers make of the two.
-
-    `verdict` is the clinician's, `confirmed` or `rejected`, once there is one.
-    """
-    guidance, done = consult(ecg_result(analysis, verdict), chart, analysis.patient, policy, registry)
+def advise(analysis: Analysis, chart: Chart | None, policy: Policy, registry: Registry) -> Analysis:
+    """The analysis with this chart, and with what the policy's advisers make of the two."""
+    guidance, done = consult(ecg_result(analysis), chart, analysis.patient, policy, registry)
     steps = (*(step for step in analysis.steps if step.kind != "adviser"), *done)
     return replace(analysis, chart=chart, scores=guidance.scores, advice=guidance.advice, steps=steps)
 
@@ -47,9 +42,9 @@ def consult(
     return Guidance(scores=tuple(scores.values()), advice=tuple(ordered)), steps.done
 
 
-def ecg_result(analysis: Analysis, verdict: str | None = None) -> EcgResult:
-    """What advisers may rely on. Nothing follows from a result that a clinician has rejected."""
-    if verdict == "rejected":
+def ecg_result(analysis: Analysis) -> EcgResult:
+    """What advisers may rely on. Nothing follows from a result that a clinician has cancelled."""
+    if analysis.signature and not analysis.is_final:
         return EcgResult(has_waveform=analysis.has_waveform, duration_s=analysis.duration_s)
     return EcgResult(
         af={"af": True, "no-af": False}.get(analysis.status),
@@ -58,5 +53,5 @@ def ecg_result(analysis: Analysis, verdict: str | None = None) -> EcgResult:
         events=analysis.events,
         forecast_raised=analysis.category == "monitor",
         duration_s=analysis.duration_s,
-        signed=verdict == "confirmed",
+        signed=analysis.is_final,
     )

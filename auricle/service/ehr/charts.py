@@ -128,7 +128,7 @@ def signed_af() -> ColumnElement[bool]:
 
 
 def advised(session: Session, row: StoredAnalysis, analysis: Analysis) -> Analysis:
-    """The analysis with the advice as of now: by the latest chart, today's age and policy, and the review."""
+    """The analysis with the advice as of now: by the latest chart, and today's age and policy."""
     policy = policies.current(session)[1]
     latest = stored(session, row.server, row.patient)
     chart, patient = _as_chart(latest.chart) if latest else analysis.chart, analysis.patient
@@ -137,19 +137,18 @@ def advised(session: Session, row: StoredAnalysis, analysis: Analysis) -> Analys
         patient = patient_on(chart, date.today()).over(patient)
     registry = model_store.registry_for(session, policy)
     return replace(
-        advise(replace(analysis, patient=patient), chart, policy, registry, row.verdict),
-        patient=analysis.patient,
+        advise(replace(analysis, patient=patient), chart, policy, registry), patient=analysis.patient
     )
 
 
 def as_reviewed(session: Session, row: StoredAnalysis, analysis: Analysis) -> Analysis:
-    """The analysis with the chart and policy as they were, and the advice worded for the clinician's verdict."""
-    if row.verdict is None or not any(step.kind == "adviser" for step in analysis.steps):
+    """The analysis with the chart and policy as they were, and the advice that follows from the reader's findings."""
+    if analysis.original is None or not any(step.kind == "adviser" for step in analysis.steps):
         return analysis
     policy = policies.at(session, row.policy_version)
     # A plugin that an administrator has disabled since stays disabled.
     registry = model_store.registry_for(session, policy).enabled_by(policies.current(session)[1])
-    return advise(analysis, analysis.chart, policy, registry, row.verdict)
+    return advise(analysis, analysis.chart, policy, registry)
 
 
 def regrade(session: Session) -> None:

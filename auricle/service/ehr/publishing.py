@@ -12,16 +12,17 @@ from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.errors import FhirError
 from auricle.fhir.write.withdrawing import MOVED, Written, retract_report
 from auricle.fhir.write.writing import write_report
-from auricle.service.analyses import stored_analyses, waveforms
+from auricle.service.analyses import reviews, stored_analyses, waveforms
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.reviews import Review
-from auricle.service.ehr import charts, servers, write_notices
+from auricle.service.ehr import servers, write_notices
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease
 from auricle.service.policy import policies
+from auricle.service.reviews import results
 
 _SHOWN_WARNINGS = 3  # the audit trail has them all
 
@@ -58,15 +59,15 @@ def write(
     """Write the result, with its review if it has one, and end the job."""
     with transaction() as session:
         screens = policies.at(session, row.policy_version).screens_in_ehr
-        review = session.scalar(select(Review).filter_by(analysis_id=row.id))
-        analysis = charts.as_reviewed(session, row, analysis)
+        review = reviews.review_of(session, row)
+        analysis = results.as_signed(session, row, analysis)
         earlier = _rows(session, lease.job)
         lease.hold(session)
     signed = (
         None
         if review is None
         else report_source.Review(
-            review.verdict == "confirmed",
+            analysis.is_final,
             review.full_name or review.user_name,
             review.created_at,
             review.note,

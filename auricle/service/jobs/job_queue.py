@@ -25,10 +25,19 @@ Trigger = Literal[
     "review",
     "member",
     "series",
+    "patient",
 ]
 # `replaced`: it failed, and a later job took its place. `outdated`: a review of a result that has since changed.
 Outcome = Literal[
-    "analysed", "retracted", "reviewed", "unchanged", "ignored", "replaced", "outdated", "cancelled"
+    "analysed",
+    "retracted",
+    "reviewed",
+    "unchanged",
+    "ignored",
+    "replaced",
+    "outdated",
+    "cancelled",
+    "exported",
 ]
 
 STATES = ("queued", "running", "done", "failed")
@@ -61,15 +70,9 @@ def queue_observation(
     return announce(session, job, actor)
 
 
-def queue_review(session: Session, row: StoredAnalysis, verdict: str, actor: str) -> Job | None:
-    """Record the verdict, unless the result has changed or been signed since the clinician opened it."""
-    unsigned = update(StoredAnalysis).filter_by(id=row.id, state="current", verdict=None)
-    if session.scalar(unsigned.values(verdict=verdict).returning(StoredAnalysis.id)) is None:
-        session.refresh(row)
-        if row.state != "current":
-            raise InputError(f"this result has been {row.state}, and can no longer be reviewed")
-        raise InputError(f"this result has already been {row.verdict}")
-    if row.server is None:
+def queue_review(session: Session, row: StoredAnalysis, actor: str) -> Job | None:
+    """Ask for a signature to be written to the FHIR server, if the recording came from one."""
+    if row.reference is None:
         return None
     about = {"server": row.server, "reference": row.reference, "patient": row.patient, "analysis_id": row.id}
     return announce(session, Job(kind="review", trigger="review", actor=actor, **about), actor)

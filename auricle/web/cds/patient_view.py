@@ -9,9 +9,9 @@ from sqlalchemy.orm import Session
 
 from auricle.service.analyses import alerts
 from auricle.service.analyses.reviews import recorded_on
-from auricle.service.analyses.stored_analyses import load_analysis
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.ehr import charts
+from auricle.service.reviews.results import standing
 from auricle.web.cds.advice_cards import advice_cards
 from auricle.web.cds.cards import Card, Indicator
 from auricle.web.cds.result_cards import Result, job_cards, result_card, stale_report_cards
@@ -53,9 +53,9 @@ def _of_results(session: Session, server: str, patient: str, rows: Sequence[Any]
     critical = [
         row for row in rows if alerts.is_open(row) and row.state != "retracted" and row.reference in theirs
     ]
-    standing = [row for row in current if row.verdict != "rejected"]
-    urgent = [row for row in standing if row.event_urgency in ("critical", "urgent") and row not in critical]
-    with_af = [row for row in standing if row.status == "af" or row.af_on_ecg]
+    valid = [row for row in current if row.verdict != "rejected"]
+    urgent = [row for row in valid if row.event_urgency in ("critical", "urgent") and row not in critical]
+    with_af = [row for row in valid if row.status == "af" or row.af_on_ecg]
     with_af.sort(key=lambda row: (not row.af_on_ecg, row.verdict != "confirmed", row.urgency))
 
     old_chart = None if charts.refresh(server, patient) else charts.stored(session, server, patient)
@@ -64,7 +64,7 @@ def _of_results(session: Session, server: str, patient: str, rows: Sequence[Any]
         row.id for row in (*critical[:_MOST_ALERTS], *urgent[:1], *with_af[:1], current[0])
     ):
         row = session.get_one(StoredAnalysis, number)
-        analysis = charts.advised(session, row, load_analysis(session, row))
+        analysis = charts.advised(session, row, standing(session, row))
         results[number] = Result(row, analysis, old_chart.read_at if old_chart else None)
     tally = _tally(current, len(critical))
     return [

@@ -18,7 +18,7 @@ from auricle.service.analyses import stored_analyses
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
-from auricle.web.console import access, account, analysis, auditing, clinic, uploads
+from auricle.web.console import access, account, analysis, auditing, clinic, signing, uploads
 from auricle.web.console.admin import changes, code_lists, operations, plugins, policy, priors
 
 _MENUS = {
@@ -47,6 +47,7 @@ for _module in (
     account,
     clinic,
     analysis,
+    signing,
     uploads,
     policy,
     priors,

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from flask import abort, request
-from sqlalchemy import select
 from werkzeug.wrappers import Response
 
 from auricle.core.model.analysis import Analysis
@@ -12,8 +11,9 @@ from auricle.reports.content.document import Document
 from auricle.reports.content.patient_summary import patient_summary
 from auricle.service.analyses import alerts, reviews, stored_analyses, waveforms, worklist
 from auricle.service.db.tables.analyses import StoredAnalysis
-from auricle.service.db.tables.jobs import Job
 from auricle.service.ehr import charts, write_notices
+from auricle.service.reviews import results
+from auricle.web.console import signing
 from auricle.web.console.access import area, me
 from auricle.web.console.pages import done, download_document, found, given, page, refusal
 from auricle.web.console.viewer import Viewer, seconds, viewer
@@ -25,16 +25,11 @@ routes = area("analysis", "clinician", prefix="/analyses/<serial:analysis_id>")
 @routes.route("", methods=["GET", "POST"])
 def show(analysis_id: int) -> Response:
     row = found(StoredAnalysis, analysis_id)
-    if request.method == "POST":
-        with refusal():
-            reviews.sign(db(), row, me(), given("verdict"), given("note"))
-            return done(f"You {given('verdict')} the result.", ".show", analysis_id=row.id)
-    analysis, review = _viewed(row, "page"), reviews.review_of(db(), row)
+    if request.method == "POST" and (response := signing.submit(row)):
+        return response
+    desk, review = results.desk(db(), row, _viewed(row, "page")), reviews.review_of(db(), row)
     is_fresh = bool(row.server and row.patient and charts.refresh(row.server, row.patient))
-    analysis = charts.advised(db(), row, analysis) if row.state == "current" else analysis
-    writing = select(Job).filter_by(
-        kind="review", server=row.server, reference=row.reference, analysis_id=row.id
-    )
+    analysis = charts.advised(db(), row, desk.analysis) if row.state == "current" else desk.analysis
     return page(
         "analysis",
         row=row,
@@ -45,7 +40,7 @@ def show(analysis_id: int) -> Response:
         viewer=_viewer(row, analysis),
         is_alert=alerts.is_open(row),
         review=review,
-        review_job=db().scalar(writing) if review and row.server else None,
+        signing=signing.panel(row, desk),
         unread_chart=None
         if is_fresh or row.state != "current"
         else charts.stored(db(), row.server, row.patient),
@@ -53,7 +48,6 @@ def show(analysis_id: int) -> Response:
         successor=worklist.successor(db(), row),
         following=worklist.next_waiting(db(), row),
         titles=clinical_report,
-        most_note=reviews.MAX_NOTE_LENGTH,
     )
 
 
@@ -75,7 +69,7 @@ def moment(analysis_id: int) -> Response:
 @routes.get("/report.<any(html, pdf):form>")
 def report(analysis_id: int, form: str) -> Response:
     row = found(StoredAnalysis, analysis_id)
-    analysis = charts.as_reviewed(db(), row, _viewed(row, form))
+    analysis = results.standing(db(), row, _viewed(row, form))
     header = reviews.header_of(row, reviews.review_of(db(), row))
     document = clinical_report.clinical_report(
         analysis, waveforms.load_recording(db(), row, analysis), header
@@ -90,7 +84,7 @@ def summary(analysis_id: int, form: str) -> Response:
         abort(410, "This result no longer stands, so there is no summary to give the patient.")
     header = reviews.header_of(row, reviews.review_of(db(), row))
     # It is handed out today, and must not ask for what has been prescribed since.
-    analysis = charts.advised(db(), row, _viewed(row, "summary"))
+    analysis = charts.advised(db(), row, results.as_signed(db(), row, _viewed(row, "summary")))
     return download_document(patient_summary(analysis, header), f"summary-{row.id}", form)
 
 

@@ -14,7 +14,6 @@ from auricle.errors import InputError
 from auricle.fhir.references import observation_reference
 from auricle.reports.render.json import to_document
 from auricle.service import settings
-from auricle.service.analyses import stored_analyses
 from auricle.service.auth import tokens
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -22,9 +21,10 @@ from auricle.service.db.tables.auth import ApiToken
 from auricle.service.db.tables.jobs import Job
 from auricle.service.ehr import charts, servers
 from auricle.service.jobs import job_queue, submissions
+from auricle.service.reviews import results
 from auricle.web.database import db
 from auricle.web.rest import schema
-from auricle.web.rest.schema import AnalysisView, FileRequest, JobView, ObservationRequest
+from auricle.web.rest.schema import AnalysisView, FileRequest, JobView, ObservationRequest, SignatureView
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -123,10 +123,12 @@ def _view(job: Job, token: ApiToken) -> Response:
     view = JobView.model_validate(job, from_attributes=True)
     if job.analysis_id and job.state in ("done", "failed"):
         row = db().get_one(StoredAnalysis, job.analysis_id)
-        analysis = stored_analyses.load_analysis(db(), row)
+        analysis = results.as_signed(db(), row)
         made = {
             "urgency": analysis.urgency,
             "result": to_document(analysis),
+            "signature": analysis.signature and SignatureView.model_validate(analysis.signature),
+            "machine_result": analysis.original and to_document(analysis.original),
             "current_advice": _current_advice(row, analysis),
         }
         facts = {name: getattr(row, name) for name in AnalysisView.model_fields if name not in made}

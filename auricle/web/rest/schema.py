@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
 from auricle import __version__
+from auricle.core.model.signature import Verdict
 from auricle.service.jobs.job_queue import Outcome
 
 
@@ -34,6 +35,23 @@ class FileRequest(_Request):
     rr_unit: Literal["ms", "s"] | None = None
 
 
+class SignatureView(BaseModel):
+    """The version of the signed report that stands."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    version: int = Field(description="From 1; each amendment adds one")
+    verdict: Verdict = Field(
+        description="`confirmed` and `corrected` are final. `invalid` and `rejected` cancel the report."
+    )
+    clinician: str
+    practitioner: str | None = Field(description="On the FHIR server, after a SMART launch")
+    at: datetime
+    conclusion: str | None = Field(description="In the clinician's own words")
+    note: str | None = Field(description="Why the report is cancelled")
+    reason: str | None = Field(description="Why the version before was amended")
+
+
 class AnalysisView(BaseModel):
     id: int
     state: Literal["current", "superseded", "retracted"] = Field(description="Rely only on a current one")
@@ -41,10 +59,16 @@ class AnalysisView(BaseModel):
         description="Read it first, whatever the AF status. Null when the recording was not checked for events."
     )
     acknowledged_at: datetime | None = Field(description="When a clinician acknowledged a critical result")
-    verdict: Literal["confirmed", "rejected"] | None = Field(description="A clinician's, once there is one")
+    verdict: Literal["confirmed", "rejected"] | None = Field(
+        description="`confirmed` once a clinician has signed `result`, `rejected` once they have cancelled it"
+    )
+    signature: SignatureView | None
     report: str | None = Field(description="What was written to the FHIR server")
     policy_version: int
-    result: dict[str, Any] = Field(description="As `auricle analyze --format json` prints it")
+    result: dict[str, Any] = Field(
+        description="As `auricle analyze --format json` prints it. Once signed, with the clinician's findings."
+    )
+    machine_result: dict[str, Any] | None = Field(description="Once signed, `result` as it was before")
     current_advice: dict[str, Any] = Field(
         description="The result's `chart`, `scores` and `advice` by the latest chart and review, and `chart_read_at`"
     )

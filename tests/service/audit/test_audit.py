@@ -8,7 +8,6 @@ import pytest
 from pypdf import PdfReader
 from sqlalchemy import select, text
 
-from auricle.service.analyses import reviews
 from auricle.service.audit.audit_report import Scope, report_tables
 from auricle.service.auth import users
 from auricle.service.db.database import transaction
@@ -16,6 +15,7 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.policy import PolicyVersion
 from auricle.service.policy import policies
+from auricle.service.reviews import signatures
 
 AWKWARD = "=1+1 <b>Жуков</b>"
 
@@ -32,7 +32,7 @@ def site(cli, analysed):
         users.add_user(session, "doctor", "clinician", "a long enough password", actor="test")
         doctor = session.scalar(select(User))
         for row, verdict in zip(rows, ("confirmed", "rejected"), strict=False):
-            reviews.sign(
+            signatures.confirm_or_reject(
                 session, session.get(StoredAnalysis, row.id), doctor, verdict, "Looked at the strips"
             )
     cli("config", "set", "prior_table", "darios", "--reason", "A referred population")

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import update
 
-from auricle.service.analyses import replay, reviews, stored_analyses
+from auricle.service.analyses import replay, stored_analyses
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -13,6 +13,7 @@ from auricle.service.db.tables.policy import PolicyVersion
 from auricle.service.ehr import charts
 from auricle.service.jobs import worker
 from auricle.service.policy import policies
+from auricle.service.reviews import results, signatures
 from tests.support.charts import AF, HYPERTENSION, WARFARIN, condition, drug, observation
 from tests.support.fhir_server import add_ecg, reports
 from tests.support.service import rows
@@ -27,7 +28,7 @@ def ecg(hospital, fhir_server, patient):
 def sign(verdict="confirmed"):
     with transaction() as session:
         row = session.get(StoredAnalysis, rows(StoredAnalysis)[-1].id)
-        reviews.sign(session, row, User(name="test", full_name="Test"), verdict, "a note")
+        signatures.confirm_or_reject(session, row, User(name="test", full_name="Test"), verdict, "a note")
     worker.drain()
 
 
@@ -36,7 +37,7 @@ def latest():
     with transaction() as session:
         row = rows(StoredAnalysis)[-1]
         analysis = stored_analyses.load_analysis(session, row)
-        return analysis, charts.advised(session, row, analysis)
+        return analysis, charts.advised(session, row, results.standing(session, row))
 
 
 def codes(analysis):

@@ -6,7 +6,7 @@ import pytest
 
 from auricle.core import pipeline
 from auricle.errors import InputError
-from auricle.service.analyses import replay, reviews
+from auricle.service.analyses import replay
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
@@ -15,6 +15,7 @@ from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.reviews import Review
 from auricle.service.jobs import job_queue, worker
 from auricle.service.policy import policies
+from auricle.service.reviews import signatures
 from tests.support.fhir_server import RECORDED_AT, add_ecg, add_patient, reports, simulated_observation
 from tests.support.service import drain_without_waiting, rows
 
@@ -33,7 +34,9 @@ def rerecord(server, reference, patient):
 def sign(analysis_id, verdict="confirmed"):
     with transaction() as session:
         user = User(name="doctor", full_name="Placeholder Doctor")
-        reviews.sign(session, session.get(StoredAnalysis, analysis_id), user, verdict, "Seen.")
+        signatures.confirm_or_reject(
+            session, session.get(StoredAnalysis, analysis_id), user, verdict, "Seen."
+        )
 
 
 def statuses(server, patient):

@@ -9,7 +9,6 @@ from sqlalchemy import update
 
 from auricle.fhir import codes
 from auricle.fhir.search.changes import Change
-from auricle.service.analyses import reviews
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -19,6 +18,7 @@ from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import PatientLookup, Server, WatchedObservation, WriteNotice
 from auricle.service.ehr import patient_lookups, polling, watching
 from auricle.service.jobs import worker
+from auricle.service.reviews import signatures
 from tests.service.sites.make import FOLDER
 from tests.support.fhir_server import (
     Listener,
@@ -211,7 +211,9 @@ def test_a_label_that_an_ecg_gains_reaches_its_signed_report(hospital, fhir_serv
 def sign(analysis_id, verdict="confirmed"):
     with transaction() as session:
         user = User(name="doctor", full_name="Placeholder Doctor")
-        reviews.sign(session, session.get(StoredAnalysis, analysis_id), user, verdict, "Seen.")
+        signatures.confirm_or_reject(
+            session, session.get(StoredAnalysis, analysis_id), user, verdict, "Seen."
+        )
 
 
 def test_a_refused_side_resource_is_a_warning_on_a_written_report(

@@ -19,7 +19,7 @@ from auricle.evaluation.simulation.ecg import simulate_ecg
 from auricle.fhir import codes
 from auricle.fhir.client.connection import Connection
 from auricle.fhir.write.upload import ecg_observation
-from auricle.service.analyses import alerts, reviews
+from auricle.service.analyses import alerts
 from auricle.service.auth import tokens, users
 from auricle.service.db import backup, database, migrations
 from auricle.service.db.database import transaction
@@ -28,6 +28,7 @@ from auricle.service.db.tables.cds import CdsIssuer
 from auricle.service.ehr import servers, subscriptions
 from auricle.service.jobs import job_queue, submissions, worker
 from auricle.service.policy import model_store, policies
+from auricle.service.reviews import signatures
 from auricle.web.cds import feedback
 from auricle.web.cds.patient_view import cards_for
 from tests.support.fhir_server import LocalServer, add_ecg, add_patient, simulated_observation
@@ -89,7 +90,9 @@ def work(fhir):
             submissions.submit_files(session, {name: io.BytesIO(content)}, actor="clinician", **about)
         clinician = users.find_user(session, "clinician")
         for analysis_id, verdict in ((1, "confirmed"), (4, "rejected")):
-            reviews.sign(session, session.get(StoredAnalysis, analysis_id), clinician, verdict, "A note.")
+            signatures.confirm_or_reject(
+                session, session.get(StoredAnalysis, analysis_id), clinician, verdict, "A note."
+            )
     worker.drain()
 
 

@@ -164,7 +164,7 @@ def test_a_replaced_result_says_so_and_cannot_be_signed_or_handed_out(clinician)
     assert 'href="/analyses/2">Open the result that stands now' in clinician.get("/analyses/1").text
     assert "no longer stands" in clinician.get("/analyses/1/report.html").text
     assert clinician.get("/analyses/1/summary.pdf").status_code == 410
-    assert "no longer be reviewed" in clinician.post("/analyses/1", verdict="confirmed").text
+    assert "no longer be edited or signed" in clinician.post("/analyses/1", verdict="confirmed").text
 
 
 @pytest.mark.parametrize(("verdict", "status"), [("confirmed", "final"), ("rejected", "cancelled")])

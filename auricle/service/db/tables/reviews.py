@@ -52,6 +52,9 @@ class Review(Base):
     edits: Mapped[list[Any] | None] = mapped_column(
         JSON(none_as_null=True)
     )  # all that it signs; None before edits
+    status: Mapped[str | None]  # the answer on AF; None in a cancelled report, and before there were edits
+    # By kind, how many the machine found, how many of those were kept as that kind, and how many the reader added.
+    kinds: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     reason: Mapped[str | None]  # of an amendment
     changes_findings: Mapped[bool | None]  # of the version before
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)

@@ -30,9 +30,10 @@ def upgrade() -> None:
     # SQLite cannot drop a constraint, so there the table is copied.
     with op.batch_alter_table("reviews") as reviews:
         reviews.add_column(sa.Column("version", sa.Integer(), nullable=False, server_default="1"))
-        for name in ("practitioner", "conclusion", "urgency", "reason"):
+        for name in ("practitioner", "conclusion", "urgency", "status", "reason"):
             reviews.add_column(sa.Column(name, sa.Text()))
         reviews.add_column(sa.Column("edits", sa.JSON()))
+        reviews.add_column(sa.Column("kinds", sa.JSON()))
         reviews.add_column(sa.Column("changes_findings", sa.Boolean()))
         reviews.add_column(sa.Column("amended_at", sa.DateTime()))
         reviews.drop_constraint("uq_reviews_analysis_id", type_="unique")

@@ -1,0 +1,1 @@
+"""Readers' edits and signatures: storing them, and giving a result as they leave it."""
