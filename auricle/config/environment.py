@@ -45,3 +45,8 @@ def time_zone() -> tzinfo:
         raise AuricleError(
             f"AURICLE_TIME_ZONE must name a zone such as Europe/Lisbon, not {name!r}"
         ) from None
+
+
+def fonts() -> list[Path]:
+    """Font files, or folders of them, for the scripts that a PDF's own font lacks."""
+    return [Path(name).expanduser() for name in os.environ.get("AURICLE_FONTS", "").split(os.pathsep) if name]

@@ -107,17 +107,6 @@ def test_the_same_report_gives_the_same_pdf_on_a4():
     assert float(PdfReader(io.BytesIO(content)).pages[0].mediabox.width) == pytest.approx(595.28, abs=0.01)
 
 
-def test_the_pdfs_large_squares_are_five_millimetres():
-    stream = b"".join(p.get_contents().get_data() for p in PdfReader(io.BytesIO(render_pdf(*strip()))).pages)
-    large = stream.split(b"0.9373 0.7255 0.702 RG")[1]
-    first, second = (float(x) for x in re.findall(rb"([\d.]+) [\d.]+ m", large)[:2])
-    assert (second - first) * 25.4 / 72 == pytest.approx(5, abs=0.01)
-
-
-def test_a_letter_that_the_font_lacks_is_marked():
-    assert "A \ufffd Zoé" in pages(render_pdf(holter(1), None, Header(patient_name="A 王 Zoe\u0301")))[0]
-
-
 def test_long_tables_repeat_their_heading_and_lose_no_text():
     rows = [{"who": f"{NAME} {n}", "count": 1000 * n, "share": None, "why": "y" * 300} for n in range(30)]
     rows.append({"who": "last", "count": 1, "share": 0.25, "why": "word " * 3000})

@@ -52,7 +52,7 @@ def test_the_urgency_leads_whatever_the_af_status(status):
             said.index("critical: pause of 7.2 s"),
             said.index("review this recording now"),
             said.index("the worst of 2"),
-            said.index("ventricular tachycardia, 12 beats at 180 a minute (urgent), from 0:00:30"),
+            said.index("ventricular tachycardia, 12 beats at 180 a minute (urgent), from 09:30:30"),
             said.index(wording.af_headline(analysis).lower()),
         ]
         assert places == sorted(places)
@@ -173,7 +173,7 @@ def test_rates_and_ectopy():
     beats = Beats(times_s=times_s, duration_s=150, lead="II", types=types)
     analysis = with_events(analysis_of(beats, [Span(100, 150)]))
     for said in in_every_format(analysis)[:2]:
-        assert "Overall 80 60 at 0:00:00 120 at 0:01:40 In AF 120 120 at 0:01:40" in said
+        assert "Overall 80 60 at 09:30:00 120 at 09:31:40 In AF 120 120 at 09:31:40" in said
         assert "Ventricular 7 3.5% 1 1 1 4 beats Supraventricular 1 0.5% 1 0 0" in said
     expected = {
         "min_rate_bpm": 60,

@@ -12,7 +12,7 @@ _MOST_UNRECOGNISED = 10
 
 def advice_blocks(analysis: Analysis) -> list[Block | None]:
     blocks: list[Block | None] = []
-    for advice in analysis.advice:
+    for advice in chart_wording.standing_advice(analysis):
         blocks.append(Paragraph(advice.summary, "strong"))
         blocks.append(Paragraph(" ".join(chart_wording.advice_paragraphs(advice)), "note"))
     return [*blocks, paragraph(chart_wording.advice_missing(analysis))]

@@ -46,7 +46,14 @@ _MOST_STRIPS, _MOST_EPISODES, _MOST_FOLDED = 3, 10, 200
 
 def clinical_report(analysis: Analysis, recording: Recording | None, header: Header) -> Document:
     """Lay out the report. Without the recording, it has no ECG strips."""
-    alert = _alert(analysis, header)
+    alert, words = _alert(analysis, header), wording.own_words(analysis)
+    if wording.is_cancelled(analysis):
+        return Document(
+            title="ECG rhythm report",
+            facts=identity(analysis, header),
+            verdict=Verdict("inconclusive", *wording.cancellation(analysis)),
+            sections=section("History", paragraph(wording.history(analysis))),
+        )
     return Document(
         title="ECG rhythm report",
         subject=header.patient or analysis.source,
@@ -55,6 +62,7 @@ def clinical_report(analysis: Analysis, recording: Recording | None, header: Hea
         verdict=_af_verdict(analysis, alert),
         warnings=(*([REJECTED] if header.rejected else []), *analysis.warnings),
         sections=[
+            *section("Conclusion", paragraph(words, "strong")),
             *section(
                 EVENTS,
                 *event_tables(analysis),
@@ -78,7 +86,7 @@ def clinical_report(analysis: Analysis, recording: Recording | None, header: Hea
             *section("Recording and signal quality", *_quality(analysis)),
             *section("Plugins and models", _versions(analysis)),
         ],
-        footer=wording.DISCLAIMER,
+        footer=wording.disclaimer(analysis),
     )
 
 
@@ -114,7 +122,7 @@ def identity(analysis: Analysis, header: Header) -> list[tuple[str, str]]:
         "Age and sex": ", ".join(filter(None, person)) or "unknown",
         "Recorded": f"{started_at:%Y-%m-%d %H:%M %Z}".strip() if started_at else header.recorded_on,
         "Source": analysis.source,
-        "Status": header.signature or "Preliminary: not yet reviewed by a clinician",
+        "Status": header.signature or wording.signature_line(analysis),
         "Clinician's note": header.note,
     }
     return [(label, value) for label, value in facts.items() if value]
@@ -180,7 +188,11 @@ def episode_grid(analysis: Analysis, episodes: Iterable[tuple[int, Span]]) -> Gr
 
 def _certainty(analysis: Analysis) -> list[Block | None]:
     blocks: list[Block | None] = [paragraph(wording.certainty(analysis))]
-    if (detection := analysis.detection) and (posterior := detection.posterior):
+    if (
+        (detection := analysis.detection)
+        and (posterior := detection.posterior)
+        and not wording.is_readers(analysis)
+    ):
         source = f" Source of the prior: {detection.prior.source}." if detection.prior.source else ""
         caption = wording.natural_frequency(posterior.probability) + source
         blocks.append(Figure([plots.prior_to_probability(detection.prior, posterior)], caption))

@@ -1,7 +1,6 @@
 """The tables of events, heart rates and ectopic beats, which every format shows alike."""
 
 from collections.abc import Iterable
-from datetime import timedelta
 
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.beat_summary import Ectopy, Rates
@@ -9,7 +8,7 @@ from auricle.core.model.events import Event, worst_first
 from auricle.core.model.spans import total_s
 from auricle.reports.content.document import ABSENT, Block, Facts, Grid, More, paragraph
 from auricle.reports.content.wording.events import URGENCY_LABELS, by_kind, extent, length_of, reading
-from auricle.reports.content.wording.quantities import clock, count, finding_value, percent
+from auricle.reports.content.wording.quantities import count, finding_value, percent, time_in
 
 EVENTS, BEATS = "Events", "Heart rate and ectopic beats"
 MOST_KINDS = 12
@@ -24,7 +23,7 @@ def event_tables(analysis: Analysis) -> list[Block | None]:
     if not (groups := by_kind(analysis)):
         return []
     rows = [_kind_row(analysis, events) for events in groups[:MOST_KINDS]]
-    columns = ["Kind", "Urgency", "Worst event", *_start_columns(analysis), "Count", "In all"]
+    columns = ["Kind", "Urgency", "Worst event", "Began", "Count", "In all"]
     more_kinds = len(groups) - len(rows)
     return [
         Grid(columns, rows),
@@ -42,7 +41,7 @@ def beat_tables(analysis: Analysis) -> list[Block | None]:
     """Rates and ectopy. There are none for an inconclusive result, whose beats may be noise."""
     if (beats := analysis.beats) is None or not has_beat_summary(analysis):
         return []
-    rates = _rate_rows([("Overall", analysis.rates), ("In AF", analysis.af_rates)])
+    rates = _rate_rows(analysis, [("Overall", analysis.rates), ("In AF", analysis.af_rates)])
     ectopy = [
         ("Ventricular", analysis.ventricular_ectopy),
         ("Supraventricular", analysis.supraventricular_ectopy),
@@ -65,36 +64,26 @@ def has_beat_summary(analysis: Analysis) -> bool:
 def _kind_row(analysis: Analysis, events: list[Event]) -> list[str]:
     worst, in_all_s = events[0], total_s(event.span for event in events)
     named = [reading(worst), URGENCY_LABELS[worst.urgency], extent(worst)]
-    return [*named, *_start(analysis, worst), f"{len(events):,}", length_of(worst.kind, in_all_s)]
+    return [*named, time_in(analysis, worst.start_s), f"{len(events):,}", length_of(worst.kind, in_all_s)]
 
 
 def _event_list(analysis: Analysis) -> More:
     listed = sorted(worst_first(analysis.events)[:_MOST_LISTED], key=lambda event: event.start_s)
-    rows = [[reading(e), URGENCY_LABELS[e.urgency], extent(e), *_start(analysis, e)] for e in listed]
+    rows = [[reading(e), URGENCY_LABELS[e.urgency], extent(e), time_in(analysis, e.start_s)] for e in listed]
     total = len(analysis.events)
     summary = (
         f"All {total} events" if total == len(listed) else f"The {len(listed)} worst of {total:,} events"
     )
-    return More(summary, Grid(["Kind", "Urgency", "Extent", *_start_columns(analysis)], rows))
+    return More(summary, Grid(["Kind", "Urgency", "Extent", "Began"], rows))
 
 
-def _start_columns(analysis: Analysis) -> list[str]:
-    return ["From", "Began"] if analysis.started_at else ["From"]
-
-
-def _start(analysis: Analysis, event: Event) -> list[str]:
-    started_at = analysis.started_at
-    began = [f"{started_at + timedelta(seconds=event.start_s):%Y-%m-%d %H:%M}"] if started_at else []
-    return [clock(event.start_s), *began]
-
-
-def _rate_rows(named: Iterable[tuple[str, Rates | None]]) -> list[list[str]]:
+def _rate_rows(analysis: Analysis, named: Iterable[tuple[str, Rates | None]]) -> list[list[str]]:
     return [
         [
             name,
             f"{rates.mean_bpm:.0f}",
-            f"{rates.min_bpm:.0f} at {clock(rates.min_at_s)}",
-            f"{rates.max_bpm:.0f} at {clock(rates.max_at_s)}",
+            f"{rates.min_bpm:.0f} at {time_in(analysis, rates.min_at_s)}",
+            f"{rates.max_bpm:.0f} at {time_in(analysis, rates.max_at_s)}",
         ]
         for name, rates in named
         if rates

@@ -29,7 +29,7 @@ def event_strips(analysis: Analysis, recording: Recording | None) -> list[Figure
         lead, *others = leads_showing(analysis, recording, span, _ATRIAL_LEADS if atrial else ())
         second = others[0] if others and (atrial or event.urgency != "routine") else None
         strip = ecg_strip(analysis, lead, span, second=second)
-        strips.append(replace(strip, heading=captions.event_title(event, span)))
+        strips.append(replace(strip, heading=captions.event_title(analysis, event, span)))
     return strips
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from auricle.core.model.spans import true_runs
 
 # The text column of an A4 page, and seven seconds of ECG with their calibration pulse.
 WIDTH_MM = 180.0
+# Shapes are written in whole units, which keeps them short. On ECG paper, one is 2 ms or 5 µV.
+UNITS_PER_MM = 20
 
 INK, MUTED, RULE = "#1c2733", "#566371", "#d8dee4"
 RED, AMBER, BLUE, GREEN, GREY = "#b3312c", "#c77d0a", "#2b6390", "#2c7358", "#868f99"
@@ -27,12 +30,24 @@ class Lines:
     paths: Sequence[Points] | NDArray[np.float64]
     colour: str
     width: float
+    # The length of a dash and of a gap: many rules, or with dashes of no length many dots, in one stroke.
+    dashes: tuple[float, float] | None = None
+
+    @property
+    def points(self) -> NDArray[np.int64]:
+        """Those of all paths in a row, in units."""
+        joined = (
+            self.paths.reshape(-1, 2) if isinstance(self.paths, np.ndarray) else np.concatenate(self.paths)
+        )
+        return np.rint(joined * UNITS_PER_MM).astype(np.int64)
 
     @property
     def starts(self) -> NDArray[np.bool_]:
-        """For the points of all paths in a row, which begin a path."""
+        """Which of `points` begin a path."""
         offsets = np.cumsum([0, *map(len, self.paths)])
-        return np.isin(np.arange(offsets[-1]), offsets)
+        starts = np.zeros(offsets[-1], bool)
+        starts[offsets[:-1]] = True
+        return starts
 
 
 @dataclass(frozen=True)
@@ -81,6 +96,10 @@ def trace(x: NDArray[np.float64], y: NDArray[np.float64], colour: str, width: fl
     return Lines([points[a:b] for a, b in true_runs(np.isfinite(y)) if b - a > 1], colour, width)
 
 
+def units(length_mm: float) -> int:
+    return round(length_mm * UNITS_PER_MM)
+
+
 def channels(colour: str) -> tuple[int, int, int]:
     red, green, blue = bytes.fromhex(colour[1:])
     return red, green, blue
@@ -93,39 +112,52 @@ def tint(colour: str, strength: float) -> str:
 
 def to_svg(drawing: Drawing) -> str:
     """At true size. It has attributes and no styles, which a strict content security policy forbids."""
+    elements = "".join(_group(style, list(shapes)) for style, shapes in groupby(drawing.shapes, _text_style))
     return (
         f'<svg role="img" aria-label="{escape(drawing.description)}" width="{drawing.width:g}mm" '
-        f'height="{drawing.height:g}mm" viewBox="0 0 {_units(drawing.width)} {_units(drawing.height)}" '
-        f'stroke-linecap="round" stroke-linejoin="round">{"".join(map(_element, drawing.shapes))}</svg>'
+        f'viewBox="0 0 {units(drawing.width)} {units(drawing.height)}" fill="none" '
+        f'stroke-linejoin="round">{elements}</svg>'
     )
 
 
-# Whole numbers, each relative to the point before, keep a path short.
-_UNITS_PER_MM = 50
+def _text_style(shape: Shape) -> str:
+    if not isinstance(shape, Text):
+        return ""
+    anchor = "" if shape.anchor == "start" else f' text-anchor="{shape.anchor}"'
+    weight = ' font-weight="600"' if shape.bold else ""
+    return f' font-size="{units(shape.size)}" fill="{shape.colour}"{anchor}{weight}'
 
 
-def _units(length_mm: float) -> int:
-    return round(length_mm * _UNITS_PER_MM)
+def _group(style: str, shapes: list[Shape]) -> str:
+    """Texts of one style state it once, and a row of single letters is one element."""
+    texts = [shape for shape in shapes if isinstance(shape, Text)]
+    if not texts:
+        return "".join(map(_element, shapes))
+    if len(texts) == 1 or all(len(text.text) == 1 and text.y == texts[0].y for text in texts):
+        across, letters = " ".join(str(units(text.x)) for text in texts), "".join(text.text for text in texts)
+        return f'<text x="{across}" y="{units(texts[0].y)}"{style}>{escape(letters)}</text>'
+    return f"<g{style}>{''.join(map(_element, shapes))}</g>"
 
 
 def _element(shape: Shape) -> str:
     match shape:
         case Box():
-            size = f'width="{_units(shape.width)}" height="{_units(shape.height)}"'
-            return f'<rect x="{_units(shape.x)}" y="{_units(shape.y)}" {size} fill="{shape.colour}"/>'
+            corner, width = f"{units(shape.x)} {units(shape.y)}", units(shape.width)
+            return f'<path fill="{shape.colour}" d="m{corner}h{width}v{units(shape.height)}h{-width}"/>'
         case Text():
-            weight = ' font-weight="600"' if shape.bold else ""
-            return (
-                f'<text x="{_units(shape.x)}" y="{_units(shape.y)}" font-size="{_units(shape.size)}" '
-                f'text-anchor="{shape.anchor}" fill="{shape.colour}"{weight}>{escape(shape.text)}</text>'
-            )
+            return f'<text x="{units(shape.x)}" y="{units(shape.y)}">{escape(shape.text)}</text>'
         case Lines():
-            stroke = f'stroke="{shape.colour}" stroke-width="{_units(shape.width)}"'
-            return f'<path fill="none" {stroke} d="{_path(shape)}"/>' if len(shape.paths) else ""
+            stroke = f'stroke="{shape.colour}" stroke-width="{units(shape.width)}"'
+            if shape.dashes:
+                stroke += f' stroke-dasharray="{units(shape.dashes[0])} {units(shape.dashes[1])}"'
+            if not (shape.dashes and shape.dashes[0]):
+                stroke += ' stroke-linecap="round"'
+            return f'<path {stroke} d="{_path(shape)}"/>' if len(shape.paths) else ""
 
 
 def _path(lines: Lines) -> str:
-    points = np.rint(np.concatenate(list(lines.paths)) * _UNITS_PER_MM).astype(int)
-    commands = np.where(lines.starts, "m", " ")
-    steps = np.diff(points, axis=0, prepend=[[0, 0]]).tolist()
-    return "".join(f"{command}{dx} {dy}" for command, (dx, dy) in zip(commands.tolist(), steps, strict=True))
+    """Each point is given from the one before."""
+    steps = np.diff(lines.points, axis=0, prepend=[[0, 0]]).tolist()
+    commands = np.where(lines.starts, "m", " ").tolist()
+    path = "".join([f"{command}{dx} {dy}" for command, (dx, dy) in zip(commands, steps, strict=True)])
+    return path.replace(" -", "-")

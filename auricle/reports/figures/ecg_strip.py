@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from simplification.cutil import simplify_coords
 
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.recording import Lead, Recording
@@ -18,8 +20,8 @@ from auricle.reports.figures.drawing import (
     INK,
     RED,
     WIDTH_MM,
-    Box,
     Drawing,
+    Lines,
     Shape,
     Text,
     dots,
@@ -37,7 +39,7 @@ _PULSE_MM = WIDTH_MM - ROW_S * MM_PER_S
 _TOP_MM = 6.0  # above the paper, for the time and the beats
 _REACH_MM = 30.0  # of the trace, to either side of its baseline
 _UNCALIBRATED_MM = 16.0
-_MOST_POINTS_PER_S = 400
+_TOLERANCE_MM = 0.12
 _BEAT_COLOURS = {"S": BLUE, "V": RED, "F": RED}
 
 
@@ -109,12 +111,11 @@ def _row(
     )
     baseline, bottom = _TOP_MM + above, _TOP_MM + above + below
     x = Scale(start_s, start_s + ROW_S, _PULSE_MM, WIDTH_MM)
-    kept = _extremes(height_mm, math.ceil(2 * lead.fs_hz / _MOST_POINTS_PER_S))
-    times_s = (round(start_s * lead.fs_hz) + kept) / lead.fs_hz
+    times_s = (round(start_s * lead.fs_hz) + np.arange(len(height_mm))) / lead.fs_hz
     shapes: list[Shape] = [
-        *_paper(bottom),
+        *_paper(_TOP_MM, above + below),
         *stretch_marks(analysis, x, _TOP_MM - 0.9, 1.5),
-        trace(x(times_s), np.clip(baseline - height_mm[kept], _TOP_MM, bottom), INK, 0.25),
+        _simplified(trace(x(times_s), np.clip(baseline - height_mm, _TOP_MM, bottom), INK, 0.25)),
         Text(_PULSE_MM, bottom + 2.8, wording.clock(start_s), "middle", 2.4),
         *_beats(analysis, x),
     ]
@@ -126,21 +127,20 @@ def _row(
     return Drawing(f"ECG, lead {lead.name}, from {wording.clock(start_s)}", bottom + 3.2, shapes)
 
 
-def _extremes(values: NDArray[np.float64], group: int) -> NDArray[np.intp]:
-    """Where each group of samples is lowest and highest: fewer points, and no peak or gap is lost."""
-    if group <= 2 or len(values) < group:
-        return np.arange(len(values))
-    groups = np.pad(values, (0, -len(values) % group), "edge").reshape(-1, group)
-    offsets = group * np.arange(len(groups))
-    return np.union1d(offsets + groups.argmin(axis=1), offsets + groups.argmax(axis=1))
+def _simplified(line: Lines) -> Lines:
+    """Without the points that move the line by less than its own half width, so no peak or notch is lost."""
+    paths = [simplify_coords(np.ascontiguousarray(path), _TOLERANCE_MM) for path in line.paths]
+    return replace(line, paths=paths)
 
 
-def _paper(bottom: float) -> list[Shape]:
-    shapes: list[Shape] = [Box(0, _TOP_MM, WIDTH_MM, bottom - _TOP_MM, _PAPER)]
-    for step, colour, width in ((1, _SMALL_SQUARE, 0.1), (5, _LARGE_SQUARE, 0.16)):
-        across, down = np.arange(0, WIDTH_MM + 0.5, step), np.arange(_TOP_MM, bottom + 0.5, step)
-        shapes.append(segments(across, _TOP_MM, across, bottom, colour, width))
-        shapes.append(segments(0, down, WIDTH_MM, down, colour, width))
+def _paper(top: float, height: float) -> list[Shape]:
+    """Each set of rules is one dashed stroke, as wide as the paper."""
+    shapes: list[Shape] = []
+    for step, colour, width in ((1, _SMALL_SQUARE, 0.1), (5, _LARGE_SQUARE, 0.2)):
+        edge, middle = width / 2, top + height / 2
+        upright = segments(-edge, middle, WIDTH_MM + edge, middle, colour, height)
+        level = segments(WIDTH_MM / 2, top - edge, WIDTH_MM / 2, top + height + edge, colour, WIDTH_MM)
+        shapes += [replace(rules, dashes=(width, step - width)) for rules in (upright, level)]
     return shapes
 
 

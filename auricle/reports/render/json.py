@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import asdict
+from datetime import UTC
 from typing import Any
 
 from auricle.core.model.advice import Score
@@ -11,6 +12,7 @@ from auricle.core.model.beat_summary import Rates
 from auricle.core.model.beats import Beats
 from auricle.core.model.chart import Chart
 from auricle.core.model.results import Finding
+from auricle.core.model.signature import Signature
 from auricle.core.model.spans import Span
 from auricle.reports.content import wording
 from auricle.reports.content.event_sections import has_beat_summary
@@ -53,7 +55,10 @@ def to_document(analysis: Analysis) -> dict[str, Any]:
         "detection": detection
         and {
             "plugin": detection.plugin,
-            "episodes": _spans(detection.episodes),
+            "episodes": [
+                _spans([span])[0] | {"confidence": detection.confidence_of(span)}
+                for span in detection.episodes
+            ],
             "brief_runs": _spans(detection.brief_runs),
             "burden": detection.burden,
             "mean_rate_bpm": analysis.af_rates and analysis.af_rates.mean_bpm,
@@ -78,6 +83,26 @@ def to_document(analysis: Analysis) -> dict[str, Any]:
         "scores": {score.name: _score(score) for score in analysis.scores},
         "advice": [asdict(advice) for advice in analysis.advice],
         "plugins": [asdict(step) for step in analysis.steps],
+        "signature": _signature(analysis.signature),
+        "automated": analysis.original and _automated(analysis.original),
+    }
+
+
+def _signature(signature: Signature | None) -> dict[str, Any] | None:
+    if signature is None:
+        return None
+    named = ("clinician", "verdict", "conclusion", "note", "urgency", "reason", "version")
+    at = signature.at.replace(tzinfo=signature.at.tzinfo or UTC)
+    return {name: getattr(signature, name) for name in named} | {"at": at.isoformat()}
+
+
+def _automated(machine: Analysis) -> dict[str, Any]:
+    """The machine's result, beneath a reader's."""
+    return {
+        "urgency": machine.urgency,
+        "status": machine.status,
+        "category": machine.category,
+        "probability": machine.detection and machine.detection.probability,
     }
 
 

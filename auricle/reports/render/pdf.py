@@ -10,7 +10,7 @@ from auricle.reports.content.document import Block, Document, Facts, Figure, Gri
 from auricle.reports.content.header import ANONYMOUS, Header
 from auricle.reports.figures.drawing import AMBER, BLUE, GREEN, INK, MUTED, RED, RULE, Box, Shape, Text, tint
 from auricle.reports.render.pdf_canvas import Placed, paint
-from auricle.reports.render.pdf_fonts import measure, wrap
+from auricle.reports.render.pdf_text import measure, wrap
 
 _A4_MM = (210.0, 297.0)
 _MARGIN_MM, _FOOT_MM, _GAP_MM, _LEADING = 15.0, 20.0, 2.5, 1.45

@@ -24,16 +24,19 @@ _LONGEST_EPISODES = 20
 
 
 def render_text(analysis: Analysis, is_confirmed: bool = False) -> str:
+    signed = [wording.signature_line(analysis) if analysis.signature else "", wording.history(analysis) or ""]
+    if wording.is_cancelled(analysis):
+        return _page(analysis, {analysis.source: [*wording.cancellation(analysis), *signed]})
     sections = {
         analysis.source: _verdicts(analysis, is_confirmed),
+        wording.report_status(analysis): signed,
         "Warnings": list(analysis.warnings),
         EVENTS: _lines(*event_tables(analysis), annotator_findings(analysis)),
         "Advice": _lines(*advice_blocks(analysis)),
         wording.probability_label(analysis): _probability(analysis),
         "Episodes": _episodes(analysis),
         CHART: _lines(*chart_blocks(analysis)),
-        # A result that was checked for AF only keeps the text that its EHR already holds.
-        BEATS: _lines(*beat_tables(analysis)) if analysis.annotator_steps else [],
+        BEATS: [] if wording.keeps_its_words(analysis) else _lines(*beat_tables(analysis)),
         "Recording": _recording(analysis),
         "Findings": _findings(analysis.detection.findings if analysis.detection else ()),
         **(dict(_follow_up(analysis)) if analysis.detection else {}),
@@ -42,22 +45,29 @@ def render_text(analysis: Analysis, is_confirmed: bool = False) -> str:
             "; ".join(wording.plugin_version(step) for step in analysis.steps if step.outcome == "result")
         ],
     }
+    return _page(analysis, sections)
+
+
+def _page(analysis: Analysis, sections: dict[str, list[str]]) -> str:
     blocks = [
         _block(title, filled) for title, lines in sections.items() if (filled := [x for x in lines if x])
     ]
-    return "\n\n".join([*blocks, wording.DISCLAIMER]) + "\n"
+    return "\n\n".join([*blocks, wording.disclaimer(analysis)]) + "\n"
 
 
 def _verdicts(analysis: Analysis, is_confirmed: bool) -> list[str]:
     af = [wording.af_headline(analysis).upper(), wording.observed(analysis)]
     later = wording.later_steps(analysis, is_confirmed)
+    words = wording.own_words(analysis)
+    own = [*f"Conclusion: {words}".splitlines(), _BLANK] if words else []
     if alert := wording.alert(analysis, is_confirmed):
         # Capitals would turn the unit "s" into another.
         first, _, rest = alert[0].partition(" ")
         pressing = analysis.urgency in ("critical", "urgent")
         headline = f"{first.upper()} {rest}" if pressing else alert[0]
-        return [headline, alert[1], _BLANK, *af, later]
-    return [*af, wording.events_seen(analysis), later]
+        alerted = [headline, alert[1], _BLANK]
+        return [*(alerted + own if pressing else own + alerted), *af, later]
+    return [*own, *af, wording.events_seen(analysis), later]
 
 
 def _lines(*blocks: Block | None) -> list[str]:
@@ -107,10 +117,13 @@ def _block(title: str, lines: list[str]) -> str:
 def _probability(analysis: Analysis) -> list[str]:
     if (detection := analysis.detection) is None or (posterior := detection.posterior) is None:
         return []
+    if wording.is_readers(analysis):
+        return []
     return [
         f"Prior             {wording.prior(detection.prior)}",
         f"Likelihood ratio  {wording.number(posterior.likelihood_ratio)}",
         f"Probability       {wording.probability(posterior)}",
+        "" if wording.keeps_its_words(analysis) else wording.prior_source(detection.prior) or "",
     ]
 
 

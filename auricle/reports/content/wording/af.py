@@ -2,7 +2,8 @@
 
 from auricle.core.model.analysis import Analysis, Category
 from auricle.core.model.probability import Posterior, Prior
-from auricle.core.model.spans import subtract
+from auricle.core.model.spans import intersect, merge, subtract, total_s
+from auricle.reports.content.wording.plugins import keeps_its_words
 from auricle.reports.content.wording.quantities import (
     chance,
     count,
@@ -10,6 +11,7 @@ from auricle.reports.content.wording.quantities import (
     percent,
     prior_chance,
     sentence,
+    time_in,
 )
 
 CATEGORY_LABELS: dict[Category, str] = {
@@ -22,12 +24,17 @@ CATEGORY_LABELS: dict[Category, str] = {
 }
 BAYES_METHOD = "Bayes' rule: the prior odds times a measured likelihood ratio"
 
+# AF can be diagnosed from ten seconds of ECG, so a loss of that length may hide it. So may many shorter ones.
+_HIDING_S, _HIDING_SHARE = 10.0, 0.1
+
 
 def headline(analysis: Analysis) -> str:
     """Was AF seen?"""
     if analysis.status == "af":
         if not analysis.has_waveform:
             return "Rhythm suggestive of atrial fibrillation"
+        if analysis.is_final:
+            return "Atrial fibrillation"
         return (
             "Atrial fibrillation detected"
             if analysis.category == "af-likely"
@@ -41,24 +48,52 @@ def headline(analysis: Analysis) -> str:
 
 
 def observed(analysis: Analysis) -> str:
-    """What was seen, or why nothing can be said."""
+    """What was seen and what could not be, or why nothing can be said."""
+    return " ".join(filter(None, [_seen(analysis), hidden_af(analysis)]))
+
+
+def _seen(analysis: Analysis) -> str:
     detection, beats = analysis.detection, analysis.beats
     if detection is None or beats is None:
-        return (
-            f"{sentence(analysis.reason or 'no reason was given')} This does not exclude atrial fibrillation."
-        )
+        reason = analysis.reason or "no reason was given"
+        for step in analysis.steps:
+            reason = reason.removeprefix(f"{step.plugin}: ") if step.outcome == "declined" else reason
+        return f"{sentence(reason)} This does not exclude atrial fibrillation."
     analysed = f"{duration(beats.analysable_s)} analysed"
-    if detection.episodes:
-        total = duration(detection.burden * beats.analysable_s)
-        episodes = count(len(detection.episodes), "episode")
-        return f"{episodes}, {total} in all: {percent(detection.burden)} of the {analysed}."
-    if detection.brief_runs:
-        longest = duration(
-            max(span.duration_s for span in subtract(detection.brief_runs, beats.unanalysable))
-        )
+    if episodes := detection.episodes:
+        # An episode runs from its onset to its end, here as in every table. Only the burden leaves out lost signal.
+        total, longest = duration(total_s(episodes)), duration(max(span.duration_s for span in episodes))
+        said = f"{count(len(episodes), 'episode')}, {total} in all"
+        if not keeps_its_words(analysis):
+            said = f"{said} (the longest {longest})" if len(episodes) > 1 else f"1 episode of {total}"
+        if (lost_s := total_s(intersect(episodes, beats.unanalysable))) >= 0.5:
+            said += f", including {duration(lost_s)} of lost signal"
+        return f"{said}: {percent(detection.burden)} of the {analysed}."
+    # A clinician who signs "no AF" has judged the irregular runs too.
+    if not analysis.is_final and (seen := subtract(detection.brief_runs, beats.unanalysable)):
+        longest = duration(max(span.duration_s for span in seen))
         runs = count(len(detection.brief_runs), "irregular run")
         return f"No episode in the {analysed}; {runs} of up to {longest}, too short to count."
     return f"No episode in the {analysed}."
+
+
+def hidden_af(analysis: Analysis) -> str | None:
+    """Name the lost signal outside the episodes, when there is enough of it to hide AF."""
+    detection, beats = analysis.detection, analysis.beats
+    if detection is None or beats is None or not (lost := subtract(beats.unanalysable, detection.episodes)):
+        return None
+    # A run that was too short to count may have gone on in the loss beside it.
+    doubtful = [span for span in merge([*lost, *detection.brief_runs]) if intersect([span], lost)]
+    if max(s.duration_s for s in doubtful) < _HIDING_S and total_s(lost) < _HIDING_SHARE * beats.duration_s:
+        return None
+    longest = max(lost, key=lambda span: span.duration_s)
+    start, hides = time_in(analysis, longest.start_s), "more AF" if detection.episodes else "AF"
+    if len(lost) == 1:
+        return f"A stretch of {duration(longest.duration_s)} from {start} could not be analysed, and may hide {hides}."
+    return (
+        f"{len(lost):,} stretches, {duration(total_s(lost))} in all, could not be analysed, and may hide {hides}; "
+        f"the longest is {duration(longest.duration_s)}, from {start}."
+    )
 
 
 def probability(posterior: Posterior) -> str:
@@ -70,9 +105,14 @@ def probability(posterior: Posterior) -> str:
 
 
 def prior(belief: Prior) -> str:
-    """Such as "5.1% (age 70-79, female; table epocha, derived)"."""
-    table = f"; table {belief.table}{', derived' if belief.derived else ''}" if belief.table else ""
-    return f"{prior_chance(belief.probability)} ({belief.basis}{table})"
+    """Such as "5.1% (age 70-79, female)"."""
+    return f"{prior_chance(belief.probability)} ({belief.basis})"
+
+
+def prior_source(belief: Prior) -> str | None:
+    if not belief.source:
+        return None
+    return f"The prior is {'estimated' if belief.derived else 'taken'} from: {belief.source.rstrip('.')}."
 
 
 def probability_label(analysis: Analysis) -> str:
@@ -84,13 +124,29 @@ def probability_label(analysis: Analysis) -> str:
 
 
 def certainty(analysis: Analysis) -> str | None:
-    """How sure are we?"""
+    """How sure are we? Once a reader has signed or changed the findings, the probability is history."""
+    if is_readers(analysis):
+        return _past_certainty(analysis.original or analysis)
     if (detection := analysis.detection) is None:
         return None
     if detection.posterior is None:
         return "No probability is given, because this detector's performance has not been measured."
     return (
         f"{probability_label(analysis)}: {probability(detection.posterior)}, "
+        f"from a prior of {prior(detection.prior)}."
+    )
+
+
+def is_readers(analysis: Analysis) -> bool:
+    """Whether the findings are a reader's, and no longer the machine's."""
+    return analysis.signature is not None or analysis.is_corrected
+
+
+def _past_certainty(machine: Analysis) -> str | None:
+    if (detection := machine.detection) is None or detection.posterior is None:
+        return None
+    return (
+        f"Before review, the automated probability of AF was {probability(detection.posterior)}, "
         f"from a prior of {prior(detection.prior)}."
     )
 
@@ -108,6 +164,12 @@ def natural_frequency(value: float) -> str:
 def advice(analysis: Analysis) -> str:
     """What next?"""
     if analysis.status == "af":
+        if analysis.is_final:
+            return (
+                ""
+                if analysis.has_waveform
+                else "Intervals alone can only suggest AF: a diagnosis needs an ECG."
+            )
         if analysis.has_waveform:
             return "Review the ECG of the episodes to confirm."
         return "Intervals alone can only suggest AF: confirm on an ECG."
@@ -115,6 +177,8 @@ def advice(analysis: Analysis) -> str:
         is_advised = any(given.code == "monitor-longer" for given in analysis.advice)
         longer = " Consider longer monitoring." if analysis.category == "monitor" and not is_advised else ""
         return f"A negative recording does not exclude paroxysmal AF.{longer}"
+    if analysis.is_final:
+        return "Record again if the question of AF remains."
     if analysis.status == "inconclusive":
         return "Record again, or have a clinician read this recording."
     return "Have a clinician read this recording, and run the analysis again once the cause is mended."

@@ -7,7 +7,7 @@ from auricle.core.model.events import Event
 from auricle.core.model.recording import Lead
 from auricle.core.model.spans import Span, intersect
 from auricle.reports.content.wording.events import event_name
-from auricle.reports.content.wording.quantities import clock
+from auricle.reports.content.wording.quantities import time_in
 
 POINCARE = (
     "Poincaré plot: each interval (across) against the next (up), in ms. A regular rhythm keeps to "
@@ -26,9 +26,9 @@ def people_with_af(amount: str, people: int) -> str:
     return f"{amount} in {people:,} would have AF"
 
 
-def event_title(event: Event, shown: Span) -> str:
+def event_title(analysis: Analysis, event: Event, shown: Span) -> str:
     rest = "; it goes on beyond this strip" if event.end_s > shown.end_s + 0.5 else ""
-    return f"{event_name(event)}, from {clock(event.start_s)}{rest}."
+    return f"{event_name(event)}, from {time_in(analysis, event.start_s)}{rest}."
 
 
 def strip(analysis: Analysis, leads: Sequence[Lead], span: Span, title: str, is_cut: bool) -> str:

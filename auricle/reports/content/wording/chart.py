@@ -99,6 +99,13 @@ def further_advice(analysis: Analysis) -> list[Advice]:
     return [advice for advice in analysis.advice if advice.code not in ("urgent-review", "confirm-on-ecg")]
 
 
+def standing_advice(analysis: Analysis) -> list[Advice]:
+    """A signed report has had its review."""
+    return [
+        advice for advice in analysis.advice if not (analysis.is_final and advice.code == "urgent-review")
+    ]
+
+
 def _some(names: Sequence[str], most: int, total: int) -> str:
     more = total - len(names[:most])
     return "; ".join([*names[:most], *([f"and {more:,} more"] if more else [])])

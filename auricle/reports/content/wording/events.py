@@ -8,7 +8,8 @@ from auricle.config.policy import Policy
 from auricle.core.model.analysis import Analysis, Step
 from auricle.core.model.events import Event, Urgency, worst_first
 from auricle.core.model.spans import intersect, total_s
-from auricle.reports.content.wording.quantities import clock, count, duration, mid_sentence, rate
+from auricle.reports.content.wording.quantities import count, duration, mid_sentence, rate, time_in
+from auricle.reports.content.wording.signing import own_words
 
 URGENCY_LABELS: dict[Urgency, str] = {"critical": "Critical", "urgent": "Urgent", "routine": "Routine"}
 NOT_CHECKED = "Not checked for events"
@@ -95,15 +96,15 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
     if groups and worst_is_named:
         first, *groups = groups
         start_s = first[0].start_s
-        starts = f"starts {clock(start_s)} into" if start_s >= 1 else "is there from the start of"
-        said.append(f"It {starts} the recording{_among(first, 'and is ')}.")
+        starts = f"starts at {time_in(analysis, start_s)}" if start_s >= 1 else "is there from the start"
+        said.append(f"It {starts}{_among(first, 'and is ')}.")
     if groups:
         # Beside a finding that cannot wait, a routine one is only named.
         is_brief = analysis.urgency in ("critical", "urgent")
         listed = [
             mid_sentence(reading(events[0]))
             if is_brief and events[0].urgency == "routine"
-            else _kind_seen(events)
+            else _kind_seen(analysis, events)
             for events in groups[:_MOST_KINDS_IN_PROSE]
         ]
         if more := len(groups) - len(listed):
@@ -117,7 +118,7 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
 def not_checked(analysis: Analysis) -> list[str]:
     """One sentence for each reason why an annotator gave no result."""
     if not analysis.annotator_steps:
-        return [AF_ONLY]
+        return ["The automated analysis looked for AF only." if analysis.is_final else AF_ONLY]
     reasons: dict[str, list[Step]] = {}
     for step in analysis.annotator_steps:
         if step.outcome != "result":
@@ -125,7 +126,8 @@ def not_checked(analysis: Analysis) -> list[str]:
             if not analysis.has_waveform and reason.startswith("needs an ECG"):
                 reason = "needs an ECG"
             reasons.setdefault(reason, []).append(step)
-    return [f"Not checked ({reason}): {_titles(steps)}." for reason, steps in reasons.items()]
+    opening = "Not checked automatically" if analysis.is_final else "Not checked"
+    return [f"{opening} ({reason}): {_titles(steps)}." for reason, steps in reasons.items()]
 
 
 def check_failed(analysis: Analysis) -> bool:
@@ -141,10 +143,12 @@ def has_flutter(analysis: Analysis) -> bool:
     return any(event.kind == "flutter" for event in analysis.events)
 
 
-def _kind_seen(events: list[Event]) -> str:
+def _kind_seen(analysis: Analysis, events: list[Event]) -> str:
     worst = events[0]
     grade = "" if worst.urgency == "routine" else f" ({worst.urgency})"
-    return f"{mid_sentence(event_name(worst))}{grade}, from {clock(worst.start_s)}{_among(events)}"
+    return (
+        f"{mid_sentence(event_name(worst))}{grade}, from {time_in(analysis, worst.start_s)}{_among(events)}"
+    )
 
 
 def _among(events: list[Event], verb: str = "") -> str:
@@ -168,13 +172,14 @@ def _caveats(analysis: Analysis) -> list[str]:
     episodes = analysis.detection.episodes if analysis.detection else ()
     flutter = [event.span for event in analysis.events if event.kind == "flutter"]
     if flutter and total_s(intersect(episodes, flutter)) > total_s(episodes) / 2:
-        caveats.append("The flutter and the AF are two readings of the same stretch: the ECG decides.")
+        ending = "" if analysis.is_final else ": the ECG decides"
+        caveats.append(f"The flutter and the AF are two readings of the same stretch{ending}.")
     return caveats
 
 
 def _nothing_found(analysis: Analysis) -> list[str]:
-    """Name the checks that ran, unless all the usual ones did."""
-    if analysis.events or check_failed(analysis) or not was_checked(analysis):
+    """Name the checks that ran, unless all the usual ones did. A clinician's words may name what no mark does."""
+    if analysis.events or own_words(analysis) or check_failed(analysis) or not was_checked(analysis):
         return []
     if analysis.status == "inconclusive":
         return ["No event was found, but this recording cannot exclude one."]

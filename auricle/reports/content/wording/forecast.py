@@ -3,7 +3,7 @@
 from auricle.core.model.analysis import Analysis, ForecastResult
 from auricle.reports.content.wording.af import probability
 from auricle.reports.content.wording.chart import score_line
-from auricle.reports.content.wording.plugins import absence
+from auricle.reports.content.wording.plugins import absence, keeps_its_words
 from auricle.reports.content.wording.quantities import chance, finding_value, number, prior_chance
 
 # Of the AF that four weeks of ECG found, two weeks found 15 in 20 (SCREEN-AF; Gladstone et al., JAMA Cardiol 2021).
@@ -30,7 +30,7 @@ def forecast(analysis: Analysis) -> str | None:
     if (result := analysis.forecast) is None:
         return absence(analysis.step("forecaster"))
     parts = [forecast_result(result)]
-    if result.posterior and not _keeps_its_words(analysis):
+    if result.posterior and not keeps_its_words(analysis):
         parts.append(_yield(analysis, result, result.posterior.probability))
     parts += [
         f"The risk of new AF within five years, from the chart, is {score_line(score)}."
@@ -38,11 +38,6 @@ def forecast(analysis: Analysis) -> str | None:
         if score.name == "charge-af" and score.value is not None
     ]
     return " ".join(parts)
-
-
-def _keeps_its_words(analysis: Analysis) -> bool:
-    """Whether it was stored before there were annotators. Other words would amend its report in the EHR."""
-    return not analysis.annotator_steps
 
 
 def _yield(analysis: Analysis, result: ForecastResult, unseen: float) -> str:
@@ -61,7 +56,7 @@ def expected_in_af(analysis: Analysis) -> list[str]:
     """A line for each main index, beside any value measured in AF. Empty unless there is a result or a fault."""
     if analysis.regression is None:
         step = analysis.step("regression")
-        is_said = step and (step.outcome == "failed" or _keeps_its_words(analysis))
+        is_said = step and (step.outcome == "failed" or keeps_its_words(analysis))
         return [reason] if is_said and (reason := absence(step)) else []
     findings = analysis.regression.findings
     measured = (analysis.hrv.af if analysis.hrv else None) or {}

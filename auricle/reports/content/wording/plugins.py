@@ -1,10 +1,15 @@
 """What a report says of a plugin: its version, why it gave nothing, and that a screen is experimental."""
 
-from auricle.core.model.analysis import Step
+from auricle.core.model.analysis import Analysis, Step
 from auricle.core.model.results import Screening
 from auricle.reports.content.wording.quantities import sentence
 
 EXPERIMENTAL = "Experimental: not validated for clinical use."
+
+
+def keeps_its_words(analysis: Analysis) -> bool:
+    """Whether it stands as it was stored before there were annotators. Other text would amend it in the EHR."""
+    return not analysis.annotator_steps and analysis.original is None
 
 
 def screening(result: Screening) -> str:

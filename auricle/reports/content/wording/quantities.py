@@ -1,6 +1,8 @@
 """How numbers, times and counts are written in a report."""
 
+from auricle.core.model.analysis import Analysis
 from auricle.core.model.results import Finding
+from auricle.reports.content.clock import Clock
 
 
 def chance(probability: float) -> str:
@@ -40,10 +42,14 @@ def duration(seconds: float) -> str:
     return " ".join(f"{amount} {unit}" for amount, unit in parts if amount)
 
 
-def clock(seconds: float) -> str:
-    """Time from the start of the recording, as h:mm:ss."""
-    minutes, rest_s = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest_s:02}"
+def time_in(analysis: Analysis, time_s: float) -> str:
+    """A moment of the recording, by its clock."""
+    return Clock.of(analysis.started_at).at(time_s)
+
+
+def confidence(score: float) -> str:
+    """A detector's score. It is no percentage, so that nobody takes it for the probability."""
+    return ">0.99" if score > 0.99 else f"{score:.2f}"
 
 
 def count(amount: int, noun: str) -> str:

@@ -1,0 +1,90 @@
+import json
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from auricle.core.model.beats import Beats
+from auricle.core.model.signature import Signature
+from auricle.core.model.spans import Span
+from auricle.core.review.overlay import signed
+from auricle.reports.content import wording
+from auricle.reports.render.json import render_json
+from tests.support.analyses import analysis_of, event, strip, with_events
+from tests.support.reports import in_every_format
+
+POSSIBLE = with_events(strip(ratio=10)[0])
+SINUS = with_events(strip("sinus")[0])
+WORDS = "Paroxysmal AF, <b>new</b>"
+
+
+def signature(verdict="confirmed", **fields):
+    return Signature(clinician="Dr A", at=datetime(2026, 3, 2, 14, 5, tzinfo=UTC), verdict=verdict, **fields)
+
+
+def test_a_confirmed_report_is_the_clinicians_and_the_probability_is_history():
+    analysis = signed(POSSIBLE, signature(conclusion=WORDS))
+    assert wording.conclusion(analysis).startswith(f"{WORDS}. Atrial fibrillation. 1 episode")
+    for said in in_every_format(analysis, pdf=True):
+        assert said.index(WORDS) < said.index("Before review, the automated probability of AF was 35%")
+        assert "Final report, signed by Dr A on 2026-03-02 14:05 UTC." in said
+        for doubt in "possible atrial", "to confirm", "must review", "probability that", "preliminary":
+            assert doubt not in said.lower()
+    result = json.loads(render_json(analysis))
+    assert (result["signature"]["conclusion"], result["automated"]["category"]) == (WORDS, "af-possible")
+
+
+def test_a_corrected_and_amended_report_says_so():
+    first = signature("corrected")
+    read = replace(SINUS, original=with_events(POSSIBLE, event()))
+    assert wording.report_status(signed(read, first)) == "Final, corrected"
+    analysis = signed(read, signature("corrected", earlier=first, reason="a slip"))
+    assert wording.conclusion(analysis).startswith("No atrial fibrillation seen.")
+    said = wording.conclusion(analysis)
+    assert "Amended report, version 2" in said and "Reason: a slip. The clinician corrected" in said
+    assert "had been: pause of 7.2 s (critical); possible atrial fibrillation, in 1 episode." in said
+
+
+@pytest.mark.parametrize("verdict", ["invalid", "rejected"])
+def test_a_cancelled_report_states_no_finding(verdict):
+    analysis = signed(with_events(POSSIBLE, event()), signature(verdict, note="Another patient's"))
+    assert wording.lead_line(analysis).startswith("Cancelled: ")
+    for said in in_every_format(analysis, pdf=True):
+        assert "Another patient's." in said and "Cancelled by Dr A" in said
+        assert "Critical" not in said and "review this" not in said and "20 s analysed" not in said
+
+
+def test_an_urgency_that_only_the_clinician_saw_leads_with_their_words():
+    analysis = signed(SINUS, signature("corrected", conclusion="Ventricular flutter", urgency="critical"))
+    assert wording.lead_line(analysis) == "Critical: Ventricular flutter"
+    said = wording.conclusion(analysis)
+    assert said.startswith("Critical: Ventricular flutter. A clinician") and "No event" not in said
+
+
+def test_a_critical_finding_comes_before_the_clinicians_words():
+    said = wording.conclusion(signed(with_events(SINUS, event()), signature(conclusion="Sinus arrest")))
+    assert said.startswith("Critical: pause of 7.2 s. Sinus arrest. A clinician has confirmed")
+
+
+@pytest.mark.parametrize(
+    ("lost", "said"),
+    [
+        ([Span(60, 63)], None),
+        ([Span(60, 105)], "A stretch of 45 s from 09:31:00 could not be analysed, and may hide AF."),
+        (
+            [Span(t, t + 5) for t in range(10, 290, 20)],
+            "14 stretches, 1 min 10 s in all, could not be analysed",
+        ),
+    ],
+)
+def test_lost_signal_that_may_hide_af_is_in_the_conclusion(lost, said):
+    conclusion = wording.conclusion(analysis_of(Beats.from_times(np.arange(301), unanalysable=lost)))
+    assert said in conclusion if said else "may hide" not in conclusion
+
+
+def test_an_episode_with_lost_signal_has_one_length():
+    beats = Beats.from_times(np.arange(301), unanalysable=[Span(60, 80)])
+    for said in in_every_format(with_events(analysis_of(beats, [Span(0, 200)])))[:2]:
+        assert "1 episode of 3 min 20 s, including 20 s of lost signal" in said
+        assert said.count("3 min 20 s") >= 2 and "of 3 min:" not in said
