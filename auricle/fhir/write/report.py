@@ -58,8 +58,9 @@ class Draft:
     def state(self) -> str:
         """Digests of the input, the result and any review. The time of writing is not among them."""
         # Without the notices, so that adding one does not amend every report in the EHR.
-        texts = map(wording.without_notices, [wording.conclusion(self.analysis), render_text(self.analysis)])
-        said = [*texts, list(results(self.analysis))]
+        analysis = wording.as_digested(self.analysis)
+        texts = map(wording.without_notices, [wording.conclusion(analysis), render_text(analysis)])
+        said = [*texts, list(results(analysis))]
         parts = [self.source.sha256[:16] if self.source else "file", _digest(said)]
         if review := self.review:
             parts.append(_digest([review.confirmed, review.clinician, review.note]))

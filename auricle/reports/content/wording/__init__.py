@@ -79,6 +79,7 @@ __all__ = [
     "advice_paragraphs",
     "af_headline",
     "alert",
+    "as_digested",
     "cancellation",
     "certainty",
     "chance",
@@ -261,6 +262,14 @@ def af_headline(analysis: Analysis) -> str:
 def without_notices(text: str) -> str:
     """Take out the sentences on Auricle's scope, which say nothing of the recording."""
     return re.sub(rf"\s+{re.escape(AF_ONLY)}", "", text).replace(_NOT_A_MONITOR, "")
+
+
+def as_digested(analysis: Analysis) -> Analysis:
+    """A result of the first release with its prior's table named, as in the text whose digest the EHR holds."""
+    if not (keeps_its_words(analysis) and (found := analysis.detection) and (belief := found.prior).table):
+        return analysis
+    basis = f"{belief.basis}; table {belief.table}{', derived' * belief.derived}"
+    return replace(analysis, detection=replace(found, prior=replace(belief, basis=basis)))
 
 
 def _action(analysis: Analysis, is_confirmed: bool) -> str | None:
