@@ -21,6 +21,7 @@ from auricle.reports.content import wording
 from auricle.reports.render.annotations import annotation_files
 from auricle.reports.render.json import render_json
 from auricle.reports.render.text import render_text
+from auricle.signal.parallel import Workers, spread_over
 
 log = logging.getLogger(__name__)
 
@@ -52,14 +53,14 @@ class Outcome:
 
 def run_batch(request: Request, sources: Sequence[str], jobs: int) -> Iterator[Outcome]:
     if jobs == 1 or len(sources) == 1:
-        yield from map(partial(_run, request), sources)
+        yield from map(partial(_run, request, "processes"), sources)
         return
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     pool, done = ProcessPoolExecutor(min(jobs, len(sources))), 0
     try:
         files_a_task = max(1, min(_MAX_FILES_A_TASK, len(sources) // (8 * jobs)))
-        for outcome in pool.map(partial(_run, request), sources, chunksize=files_a_task):
+        for outcome in pool.map(partial(_run, request, "none"), sources, chunksize=files_a_task):
             done += 1
             yield outcome
     except BrokenProcessPool:  # such as a worker that ran out of memory
@@ -74,18 +75,19 @@ def _one_by_one(request: Request, sources: Sequence[str]) -> Iterator[Outcome]:
     child = Isolated()
     for source in sources:
         try:
-            yield child.run(_run, request, source, timeout_s=None)
+            yield child.run(_run, request, "threads", source, timeout_s=None)
         except ChildError as error:
             yield _failed(request, Analysis(source=source, status="error", reason=str(error)))
 
 
-def _run(request: Request, source: str) -> Outcome:
+def _run(request: Request, workers: Workers, source: str) -> Outcome:
     registry = Registry.installed().with_models(request.models).configured(request.policy)
     try:
         recording = replace(reading.read(Path(source), request.options, registry), source=source)
-        analysis = pipeline.analyze(
-            recording, request.patient, request.policy, registry, request.prior, request.chart
-        )
+        with spread_over(workers):
+            analysis = pipeline.analyze(
+                recording, request.patient, request.policy, registry, request.prior, request.chart
+            )
         # A failed AF detector must not hide what the annotators saw.
         if analysis.status != "error" or analysis.events:
             return Outcome(

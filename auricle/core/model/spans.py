@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -92,6 +93,21 @@ def intersect(first: Iterable[Span], second: Iterable[Span]) -> tuple[Span, ...]
     """
     spans = merge(first)
     return subtract(spans, subtract(spans, second))
+
+
+def split(span: Span, length_s: float) -> list[Span]:
+    """Cut a span into pieces.
+
+    Args:
+        span: The time to cut.
+        length_s: The length of each piece in seconds; the last may be shorter.
+
+    Returns:
+        The pieces in order of time.
+    """
+    count = math.ceil(span.duration_s / length_s)
+    cuts_s = [min(span.start_s + index * length_s, span.end_s) for index in range(count + 1)]
+    return [Span(*ends_s) for ends_s in pairwise(cuts_s)]
 
 
 def total_s(spans: Iterable[Span]) -> float:

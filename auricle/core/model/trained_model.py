@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -83,8 +83,7 @@ class Model:
 
     def arrays(self, name: str) -> dict[str, NDArray[Any]]:
         """Read the arrays of the npz file `name`, by their names."""
-        with np.load(io.BytesIO(self.files[name]), allow_pickle=False) as archive:
-            return dict(archive)
+        return {key: array.copy() for key, array in _unpacked(self.files[name]).items()}
 
     def to_files(self) -> dict[str, bytes]:
         """The files and the card, which lists the SHA-256 of each."""
@@ -122,6 +121,12 @@ class Model:
         except OSError as error:
             raise AuricleError(f"cannot read the model in {folder}: {error.strerror}") from None
         return cls.from_files(files)
+
+
+@lru_cache(maxsize=32)
+def _unpacked(content: bytes) -> dict[str, NDArray[Any]]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        return dict(archive)
 
 
 def pack_arrays(**arrays: ArrayLike) -> bytes:

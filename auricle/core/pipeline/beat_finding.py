@@ -8,13 +8,13 @@ import numpy as np
 from auricle.core.model.beats import Beats
 from auricle.core.model.recording import Lead, Recording
 from auricle.core.model.results import Declined
-from auricle.core.model.spans import Span, covers, intersect, subtract
+from auricle.core.model.spans import Span, covers, intersect, split, subtract
 from auricle.core.pipeline.lead_takeover import with_other_leads
 from auricle.core.plugin_host.registry import Plugin
 from auricle.signal.ecg.beat_marks import Marks, distinct, measure
 from auricle.signal.ecg.signal_quality import noisy_spans, repaired, trusted_beats
-from auricle.signal.ecg.waveform import Chunk, chunks
-from auricle.signal.threads import in_parallel
+from auricle.signal.ecg.waveform import Chunk
+from auricle.signal.parallel import in_parallel
 
 MIN_FS_HZ = 50.0
 # Both are even, so every chunk meets a finder's frames alike, and the cuts do not move the beats.
@@ -55,7 +55,7 @@ def _search(
     parts: list[Marks] = []
     refusal = None
     # Another's plugin was not promised threads, and would take a process for each.
-    search, pieces = partial(_search_chunk, finder, lead.fs_hz), chunks(lead, chunk_s, margin_s, within)
+    search, pieces = partial(_search_chunk, finder, lead, margin_s), split(within, chunk_s)
     for gaps, found in in_parallel(search, pieces) if finder.built_in else map(search, pieces):
         lost += gaps
         if isinstance(found, Declined):
@@ -77,9 +77,10 @@ def _search(
 
 
 def _search_chunk(
-    finder: Plugin, fs_hz: float, chunk: Chunk
+    finder: Plugin, lead: Lead, margin_s: float, own: Span
 ) -> tuple[tuple[Span, ...], Marks | Declined | None]:
     """What is lost of the chunk's own time, and the marks of its beats unless all of it is."""
+    chunk, fs_hz = Chunk.of(lead, own, margin_s), lead.fs_hz
     samples, gaps = repaired(chunk, fs_hz)
     lost = intersect(gaps, [chunk.own])
     if not len(samples) or not subtract([chunk.own], gaps):

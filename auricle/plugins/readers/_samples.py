@@ -95,9 +95,13 @@ class StoredSamples:
             frame, spare = divmod(self.skipped + start + at, self.per_frame)
             rows = self.frames.read(frame, frame - (spare + len(part)) // -self.per_frame)
             stored = rows[:, self.column : self.column + self.per_frame].ravel()[spare : spare + len(part)]
-            exact = np.float32 if stored.itemsize <= 2 else np.float64
-            np.divide(np.subtract(stored, self.baseline, dtype=exact), self.gain, out=part)
-            if self.missing is not None:
+            if stored.itemsize <= 2:  # exact in single precision, and quickest in place
+                part[:] = stored
+                part -= self.baseline
+                part /= self.gain
+            else:
+                np.divide(np.subtract(stored, self.baseline, dtype=np.float64), self.gain, out=part)
+            if self.missing is not None and stored.min() <= self.missing:
                 part[stored == self.missing] = np.nan
         return samples
 

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from auricle.core.model.recording import Lead
-from auricle.core.model.spans import Span
+from auricle.core.model.spans import Span, split
 
 Signal = NDArray[np.float32]
 
@@ -33,6 +33,12 @@ class Chunk:
     start_s: float
     own: Span
 
+    @classmethod
+    def of(cls, lead: Lead, own: Span, margin_s: float) -> "Chunk":
+        """Read the span `own` of a lead, and `margin_s` seconds on each side."""
+        first_s = round(max(own.start_s - margin_s, 0) * lead.fs_hz) / lead.fs_hz
+        return cls(samples=lead.window(first_s, own.end_s + margin_s), start_s=first_s, own=own)
+
     def owns(self, times_s: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Tell which of `times_s`, in seconds from the start of the recording, are this chunk's to report."""
         return (times_s >= self.own.start_s) & (times_s < self.own.end_s)
@@ -50,11 +56,8 @@ def chunks(lead: Lead, length_s: float, margin_s: float, within: Span | None = N
     Returns:
         The pieces in order of time.
     """
-    within = within or Span(0, lead.duration_s)
-    for index in range(math.ceil(within.duration_s / length_s)):
-        start_s, end_s = (min(within.start_s + i * length_s, within.end_s) for i in (index, index + 1))
-        first_s = round(max(start_s - margin_s, 0) * lead.fs_hz) / lead.fs_hz
-        yield Chunk(samples=lead.window(first_s, end_s + margin_s), start_s=first_s, own=Span(start_s, end_s))
+    for own in split(within or Span(0, lead.duration_s), length_s):
+        yield Chunk.of(lead, own, margin_s)
 
 
 def fill_gaps(samples: Signal) -> Signal:

@@ -138,7 +138,7 @@ def test_chunks_do_not_show(monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_waveform(monkeypatch):
-    monkeypatch.setattr("auricle.signal.threads._MOST_THREADS", 1)  # each thread holds a chunk of its own
+    monkeypatch.setattr("auricle.signal.parallel._MOST_THREADS", 1)  # each thread holds a chunk of its own
 
     ecg = simulate_ecg(duration_s=1200, fs_hz=125)
 

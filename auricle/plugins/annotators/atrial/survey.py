@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from auricle.api import Beats, Span
+from auricle.api.signal import in_parallel
 from auricle.plugins.annotators.atrial.network import BLOCK, FLUTTER, PACED, WINDOW_S, Times
 from auricle.plugins.annotators.atrial.windows import Window
 
@@ -27,18 +28,19 @@ def survey(beats: Beats, read: Reader) -> list[Window]:
     """Windows that tile the analysable time. One that was not read takes after those on both sides of it."""
     edges_s = _tiles(beats)
     if len(edges_s) <= _ALL_TILES:
-        return [window for edge_s in edges_s if (window := read(Span(*edge_s)))]
+        return [window for window in in_parallel(read, starmap(Span, edges_s)) if window]
     chosen = sorted({*range(0, len(edges_s), _GRID), len(edges_s) - 1, *_after_changes(beats, edges_s)})
-    found = {tile: read(Span(*edges_s[tile])) for tile in chosen}
-    gaps = list(pairwise(chosen))
-    while gaps:
-        first, last = gaps.pop()
+    found: dict[int, Window | None] = {}
+    while chosen:  # halve each gap whose sides differ
+        found |= zip(chosen, in_parallel(read, starmap(Span, edges_s[chosen])), strict=True)
+        chosen = [
+            (first + last) // 2
+            for first, last in pairwise(sorted(found))
+            if last - first > 1 and _seen(found[first]) != _seen(found[last])
+        ]
+    for first, last in pairwise(sorted(found)):
         before, after = found[first], found[last]
-        if last - first > 1 and _seen(before) != _seen(after):
-            middle = (first + last) // 2
-            found[middle] = read(Span(*edges_s[middle]))
-            gaps += [(first, middle), (middle, last)]
-        elif before and after and any(_seen(before)):
+        if before and after and any(_seen(before)):
             found |= {
                 tile: _like(before, after, Span(*edges_s[tile]), beats) for tile in range(first + 1, last)
             }
@@ -60,13 +62,12 @@ def around_dropped_beats(beats: Beats, read: Reader) -> list[Window]:
     middles_s = middles_s[apart[np.argsort(-merit[drops[apart]], kind="stable")[:most]]]
 
     starts_s, ends_s = np.array([(span.start_s, span.end_s) for span in beats.analysable]).reshape(-1, 2).T
-    windows = []
+    spans = []
     for middle_s, stretch in zip(middles_s, np.searchsorted(ends_s, middles_s), strict=True):
         start_s = max(min(middle_s - WINDOW_S / 2, ends_s[stretch] - WINDOW_S), starts_s[stretch])
-        span = Span(start_s, min(start_s + WINDOW_S, ends_s[stretch]))
-        if span.duration_s >= SHORTEST_S and (window := read(span)):
-            windows.append(window)
-    return windows
+        spans.append(Span(start_s, min(start_s + WINDOW_S, ends_s[stretch])))
+    windows = in_parallel(read, (span for span in spans if span.duration_s >= SHORTEST_S))
+    return [window for window in windows if window]
 
 
 def _tiles(beats: Beats) -> Times:

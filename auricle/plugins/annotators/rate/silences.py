@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from auricle.api import Beats, Lead, Span
-from auricle.api.signal import chunks
-from auricle.api.spans import merge, true_runs
-from auricle.plugins.annotators.rate.witnesses import FS_HZ, Times, Trace, Witness
+from auricle.api.signal import Chunk, in_parallel
+from auricle.api.spans import merge, split, true_runs
+from auricle.plugins.annotators.rate.witnesses import FS_HZ, Floats, Times, Trace, Witness
 
 _REFERENCE_BEATS, _REFERENCE_S = 10, 30.0
 _WEAK, _NEARBY_BEATS = 0.45, 6  # a share of the height of so many beats on each side
@@ -20,17 +21,11 @@ def gaps(lead: Lead, beats: Beats, least_s: float) -> Iterator[tuple[Span, Times
     """The cheap screen: long stretches with no beat of the usual size, each with the beats to judge it by."""
     if not len(times_s := beats.times_s):
         return
-    heights, reach = np.zeros(len(times_s), np.float32), round(0.06 * lead.fs_hz)
-    offsets = np.arange(-reach, reach + 1, max(reach // 6, 1))[:, None]
-    for chunk in chunks(lead, 6 * _PIECE_S, margin_s=0.1):
-        own = slice(*np.searchsorted(times_s, [chunk.own.start_s, chunk.own.end_s]))
-        at = np.round((times_s[own] - chunk.start_s) * lead.fs_hz).astype(np.intp)
-        if len(chunk.samples):
-            heights[own] = np.nan_to_num(np.ptp(chunk.samples.take(at + offsets, mode="clip"), axis=0))
+    heights = _heights(lead, times_s)
     padded = np.pad(heights, _NEARBY_BEATS + 1, "edge")
     # The smallest of three in a row, so that ectopic beats and jolts set no standard.
     held = np.minimum(np.minimum(padded[:-2], padded[1:-1]), padded[2:])
-    usual = np.maximum.reduce([held[i : i + len(heights)] for i in range(2 * _NEARBY_BEATS + 1)])
+    usual = reduce(np.maximum, (held[i : i + len(heights)] for i in range(2 * _NEARBY_BEATS + 1)))
     strong = np.flatnonzero(heights >= _WEAK * usual)
     marks_s = np.concatenate([[0.0], times_s[strong], [max(beats.duration_s, times_s[-1])]])
     for index in np.flatnonzero(np.diff(marks_s) >= least_s):
@@ -45,6 +40,24 @@ def gaps(lead: Lead, beats: Beats, least_s: float) -> Iterator[tuple[Span, Times
             yield gap, times_s[after]  # what came before may be P waves too
         elif len(chosen := before if len(before) >= 4 else np.append(before, after)):
             yield gap, times_s[chosen[np.abs(times_s[chosen] - times_s[chosen[-1]]) < 3 * _REFERENCE_S]]
+
+
+def _heights(lead: Lead, times_s: Times) -> Floats:
+    """From the lowest to the highest sample of each complex; 0 where the lead is missing."""
+    reach = round(0.06 * lead.fs_hz)
+    offsets = np.arange(-reach, reach + 1, max(reach // 6, 1))[:, None]
+
+    def within(own: Span) -> Floats:
+        chunk = Chunk.of(lead, own, margin_s=0.1)
+        own_s = times_s[slice(*np.searchsorted(times_s, [own.start_s, own.end_s]))]
+        if not len(chunk.samples):
+            return np.zeros(len(own_s), np.float32)
+        at = np.round((own_s - chunk.start_s) * lead.fs_hz).astype(np.intp)
+        return np.nan_to_num(np.ptp(chunk.samples.take(at + offsets, mode="clip"), axis=0))
+
+    parts = in_parallel(within, split(Span(0, lead.duration_s), 2 * _PIECE_S))
+    heights = np.concatenate([np.empty(0, np.float32), *parts])
+    return np.pad(heights, (0, len(times_s) - len(heights)))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,92 @@
+"""Spread the pieces of a long recording over the cores."""
+
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Literal, TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+Workers = Literal["threads", "processes", "none"]
+
+_ALONE_S = 0.02  # work that is done by then would not repay the start of a worker
+_MOST_THREADS = 4  # more would mostly wait for the interpreter
+_BATCHES_PER_WORKER = 12
+
+_workers: ContextVar[Workers] = ContextVar("workers", default="threads")
+_inherited: Callable[[range], list[Any]]  # the task of a forked worker
+
+
+@contextmanager
+def spread_over(workers: Workers) -> Iterator[None]:
+    """Choose what `in_parallel` uses. Processes scale best, and are for a program that owns its process."""
+    token = _workers.set(workers)
+    try:
+        yield
+    finally:
+        _workers.reset(token)
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Iterator[Result]:
+    """Do as `map` does, on several cores where the work is long enough.
+
+    Args:
+        work: May run in another thread or process, so it must change nothing, and give what can be pickled.
+        pieces: All are held at once, so name a stretch here and read its samples in `work`.
+
+    Returns:
+        The results, in the order of the pieces.
+    """
+    rest, until = deque(pieces), time.perf_counter() + _ALONE_S
+    alone = _workers.get() == "none" or cores() == 1
+    while rest and (alone or len(rest) == 1 or time.perf_counter() < until):
+        yield work(rest.popleft())
+    if rest:
+        yield from _spread(work, list(rest))
+
+
+def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Result]:
+    def task(places: range) -> list[Result]:
+        with spread_over("none"):
+            return [work(pieces[place]) for place in places]
+
+    count, places = min(cores(), len(pieces)), range(len(pieces))
+    size = max(len(pieces) // (count * _BATCHES_PER_WORKER), 1)
+    pool, run = _pool(task, count)
+    try:
+        for results in pool.map(run, (places[at : at + size] for at in places[::size])):
+            yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _pool(task: Callable[[range], Result], count: int) -> tuple[Executor, Callable[[range], Result]]:
+    # A fork shares the recording and the loaded models, and would copy any lock that another thread holds.
+    if _workers.get() == "processes" and sys.platform == "linux" and threading.active_count() == 1:
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+
+        return ProcessPoolExecutor(count, get_context("fork"), _inherit, (task,)), _run_inherited
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(min(count, _MOST_THREADS)), task
+
+
+def _inherit(task: Callable[[range], Any]) -> None:
+    global _inherited
+    _inherited = task
+
+
+def _run_inherited(places: range) -> Any:
+    return _inherited(places)
