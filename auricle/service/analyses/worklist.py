@@ -1,15 +1,16 @@
 """What a clinician's lists are made from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Select, func, select
+from sqlalchemy import ColumnElement, Select, func, or_, select
 from sqlalchemy.orm import Session
 
 from auricle.core.model.results import Screening
 from auricle.core.screening_series import MAX_MEASUREMENTS, SeriesProgress, series_progress, series_rule
 from auricle.errors import AuricleError
 from auricle.service.analyses import alerts, identity, stored_analyses
+from auricle.service.auth.scope import Scope
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import WriteNotice
@@ -37,13 +38,13 @@ class Filter:
     category: str = ""
     server: str = ""
 
-    def conditions(self) -> list[ColumnElement[bool]]:
+    def conditions(self, opened: Collection[int]) -> list[ColumnElement[bool]]:
         return [
             _Row.state == "current",
             identity.matches(self.search),
             *([REVIEW_STATES[self.review]] if self.review in REVIEW_STATES else []),
             *([URGENCIES[self.urgency]] if self.urgency in URGENCIES else []),
-            *([_Row.category == self.category] if self.category else []),
+            *([_Row.category == self.category, readable(opened)] if self.category else []),
             *([_Row.server == self.server] if self.server else []),
         ]
 
@@ -55,38 +56,45 @@ class Series:
     caveat: str | None
 
 
-def worklist(chosen: Filter) -> Select[StoredAnalysis]:
+def readable(opened: Collection[int]) -> ColumnElement[bool]:
+    """Leaves out the restricted results, but for those `opened` with a reason. A filter would give a finding away."""
+    return or_(~_Row.restricted, _Row.id.in_(opened))
+
+
+def worklist(chosen: Filter, scope: Scope, opened: Collection[int] = ()) -> Select[StoredAnalysis]:
     """Most urgent first; then the longest waiting, or among those reviewed the newest."""
     then = _Row.id.asc() if chosen.review == "waiting" else _Row.id.desc()
-    return select(_Row).where(*chosen.conditions()).order_by(_Row.urgency, then)
+    return select(_Row).where(scope.analyses(), *chosen.conditions(opened)).order_by(_Row.urgency, then)
 
 
-def next_waiting(session: Session, row: StoredAnalysis) -> StoredAnalysis | None:
-    queues = (queue.where(_Row.id != row.id).limit(1) for queue in (alerts.open_alerts(), worklist(Filter())))
-    return next(filter(None, map(session.scalar, queues)), None)
+def next_waiting(session: Session, row: StoredAnalysis, scope: Scope) -> StoredAnalysis | None:
+    queues = alerts.open_alerts().where(scope.analyses()), worklist(Filter(), scope)
+    firsts = (session.scalar(queue.where(_Row.id != row.id).limit(1)) for queue in queues)
+    return next(filter(None, firsts), None)
 
 
-def history(row: StoredAnalysis) -> Select[StoredAnalysis]:
+def history(row: StoredAnalysis, scope: Scope) -> Select[StoredAnalysis]:
     """Every analysis of this one's patient, the newest recording first. An id holds on its own server only."""
     same = [_Row.patient == row.patient, _Row.server == row.server] if row.patient else [_Row.id == row.id]
-    return select(_Row).where(*same).order_by(*alerts.NEWEST_FIRST)
+    return select(_Row).where(*same, scope.analyses()).order_by(*alerts.NEWEST_FIRST)
 
 
-def successor(session: Session, row: StoredAnalysis) -> StoredAnalysis | None:
+def successor(session: Session, row: StoredAnalysis, scope: Scope) -> StoredAnalysis | None:
     """The analysis that has taken this one's place."""
     if row.state == "current" or row.reference is None:
         return None
     same = _Row.server == row.server, _Row.reference == row.reference
-    return session.scalar(select(_Row).where(*same, _Row.state == "current"))
+    return session.scalar(select(_Row).where(*same, _Row.state == "current", scope.analyses()))
 
 
-def unanalysed(row: StoredAnalysis | None = None) -> Select[Job]:
+def unanalysed(scope: Scope, row: StoredAnalysis | None = None) -> Select[Job]:
     """ECGs from an EHR whose job failed, of this one's patient or of all. No one else may have read them."""
-    failed = select(Job).where(Job.state == "failed", Job.kind == "observation").order_by(Job.id.desc())
+    failed = select(Job).where(Job.state == "failed", Job.kind == "observation", scope.jobs())
+    failed = failed.order_by(Job.id.desc())
     return failed.where(Job.server == row.server, Job.patient == row.patient) if row else failed
 
 
-def stale_reports() -> Select[StoredAnalysis]:
+def stale_reports(scope: Scope) -> Select[StoredAnalysis]:
     """The results whose report is still in a chart, though it no longer holds."""
     last_written = (
         select(func.max(_Row.id))
@@ -94,16 +102,16 @@ def stale_reports() -> Select[StoredAnalysis]:
         .where(WriteNotice.stale, _Row.written_at.is_not(None))
         .group_by(_Row.server, _Row.reference)
     )
-    return select(_Row).where(_Row.id.in_(last_written)).order_by(_Row.id)
+    return select(_Row).where(_Row.id.in_(last_written), scope.analyses()).order_by(_Row.id)
 
 
 def uploads(user_name: str) -> Select[Job]:
     return select(Job).where(Job.kind == "file", Job.actor == user_name).order_by(Job.id.desc())
 
 
-def series_of(session: Session, row: StoredAnalysis) -> list[Series]:
+def series_of(session: Session, results_of_patient: Select[StoredAnalysis]) -> list[Series]:
     """Where the patient stands under each screen that has a rule over repeated recordings."""
-    standing = history(row).where(_Row.has_screens, _Row.state == "current").limit(MAX_MEASUREMENTS)
+    standing = results_of_patient.where(_Row.has_screens, _Row.state == "current").limit(MAX_MEASUREMENTS)
     rows = session.scalars(standing).all()
     # The same file, uploaded twice, is one recording.
     rejected = {stored.input_sha256 for stored in rows if stored.verdict == "rejected"}

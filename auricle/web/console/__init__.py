@@ -14,7 +14,6 @@ from auricle.errors import AuricleError, InputError
 from auricle.reports.content import clock, wording
 from auricle.reports.render import html
 from auricle.service import logs, settings
-from auricle.service.analyses import stored_analyses
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -76,7 +75,6 @@ def init_app(app: Flask) -> None:
     app.url_map.converters["serial"] = _Serial
     app.jinja_env.trim_blocks = True
     app.jinja_env.filters |= {**html.FILTERS, "when": _when, "recorded": _recorded, "problem": _problem}
-    app.jinja_env.filters["finding"] = _finding
     app.jinja_env.globals |= {"csrf_token": generate_csrf, "menus": _MENUS, "wording": wording}
     app.register_blueprint(_console)
 
@@ -139,14 +137,6 @@ def _when(moment: datetime | None) -> str:
 
 def _recorded(row: StoredAnalysis) -> str | None:
     return clock.Clock.of(row.started).began
-
-
-def _finding(row: StoredAnalysis) -> str:
-    """What gives a result its urgency. Where no event does, it is the rate in AF."""
-    event = stored_analyses.worst_event(row)
-    if event and event.urgency == (row.event_urgency or "routine"):
-        return wording.event_name(event)
-    return "Rate in AF" if row.event_urgency == "urgent" else ""
 
 
 def _problem(message: str) -> str:

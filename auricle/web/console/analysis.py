@@ -14,7 +14,7 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.ehr import charts, write_notices
 from auricle.service.reviews import results
 from auricle.web.console import signing
-from auricle.web.console.access import area, me
+from auricle.web.console.access import area, me, scope
 from auricle.web.console.pages import done, download_document, found, given, page, refusal
 from auricle.web.console.viewer import Viewer, seconds, viewer
 from auricle.web.database import db
@@ -45,8 +45,8 @@ def show(analysis_id: int) -> Response:
         if is_fresh or row.state != "current"
         else charts.stored(db(), row.server, row.patient),
         notice=write_notices.about(db(), row.server, row.reference),
-        successor=worklist.successor(db(), row),
-        following=worklist.next_waiting(db(), row),
+        successor=worklist.successor(db(), row, scope()),
+        following=worklist.next_waiting(db(), row, scope()),
         titles=clinical_report,
     )
 

@@ -4,10 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from flask import request
+from sqlalchemy import Select
+from sqlalchemy.orm import InstrumentedAttribute
 from werkzeug.wrappers import Response
 
 from auricle.reports.content.wording import CATEGORY_LABELS, NOT_CHECKED, URGENCY_LABELS
-from auricle.service.analyses import alerts, reviews
+from auricle.reports.figures.history import history_plots
+from auricle.service.analyses import alerts, reviews, trends
 from auricle.service.analyses import worklist as lists
 from auricle.service.analyses.anticoagulation import overrides, unprotected
 from auricle.service.audit import audit_trail
@@ -15,11 +18,13 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.ehr import charts
 from auricle.service.policy import policies
 from auricle.web.cds.cards import REASONS
-from auricle.web.console.access import area, me
-from auricle.web.console.pages import PAGE_SIZE, count, found, given, page, paged, server_choices
+from auricle.web.console.access import area, login, me, opened, scope
+from auricle.web.console.pages import PAGE_SIZE, count, given, open_alerts, page, paged, server_choices
+from auricle.web.console.result_lines import line_of
 from auricle.web.database import db
 
 routes = area("clinic", "clinician")
+routes.add_app_template_filter(line_of, "line")
 
 
 @routes.get("/worklist")
@@ -31,34 +36,35 @@ def worklist() -> Response:
         category=given("category"),
         server=given("server"),
     )
-    pinned = db().scalars(alerts.open_alerts().limit(PAGE_SIZE)).all()
+    pinned = db().scalars(open_alerts().limit(PAGE_SIZE)).all()
     others = StoredAnalysis.id.not_in([row.id for row in pinned])
-    listed = paged(lists.worklist(chosen).where(others))
+    listed = paged(lists.worklist(chosen, scope(), _opened()).where(others))
+    reviewed = lists.worklist(replace(chosen, review="any"), scope(), _opened())
     _record_list(analyses=[row.id for row in (*pinned, *listed.rows)])
     return page(
         "clinic/worklist",
         chosen=chosen,
         pinned=pinned,
         listed=listed,
-        hidden=0 if listed.rows else count(lists.worklist(replace(chosen, review="any")).where(others)),
+        hidden=count(reviewed.where(others)) - listed.total if chosen.search or not listed.rows else 0,
         urgencies={"": "Any", **URGENCY_LABELS, "unchecked": NOT_CHECKED},
         categories={"": "Any", **CATEGORY_LABELS},
         servers=server_choices(),
-        unanalysed=count(lists.unanalysed()),
-        stale=count(lists.stale_reports()),
+        unanalysed=count(lists.unanalysed(scope())),
+        stale=count(lists.stale_reports(scope())),
     )
 
 
 @routes.get("/worklist/stale")
 def stale() -> Response:
-    listed = paged(lists.stale_reports())
+    listed = paged(lists.stale_reports(scope()))
     _record_list(analyses=[row.id for row in listed.rows])
     return page("clinic/stale", listed=listed)
 
 
 @routes.get("/worklist/failed")
 def failed() -> Response:
-    listed = paged(lists.unanalysed())
+    listed = paged(lists.unanalysed(scope()))
     _record_list(jobs=[job.id for job in listed.rows])
     return page("clinic/unanalysed", listed=listed)
 
@@ -68,13 +74,13 @@ def anticoagulation() -> Response:
     charts.regrade(db())
     db().commit()
     certainly = given("show") != "unknown"
-    listed = paged(unprotected(certainly=certainly))
+    listed = paged(unprotected(certainly=certainly).where(scope().analyses()))
     _record_list(analyses=[row.id for row in listed.rows])
     return page(
         "clinic/anticoagulation",
         certainly=certainly,
         listed=listed,
-        others=count(unprotected(certainly=not certainly)),
+        others=count(unprotected(certainly=not certainly).where(scope().analyses())),
         charts={row.id: charts.stored(db(), row.server, row.patient) for row in listed.rows},
         overrides=overrides(db(), listed.rows),
         reasons=REASONS,
@@ -85,19 +91,33 @@ def anticoagulation() -> Response:
 @routes.get("/analyses/<serial:analysis_id>/patient")
 def patient(analysis_id: int) -> Response:
     """Reached through an analysis, so that no address holds a patient's id."""
-    row = found(StoredAnalysis, analysis_id)
+    row = opened(analysis_id)
     reviews.record(db(), row, "patient.viewed", me())
     db().commit()
-    listed = paged(lists.history(row))
+    history = lists.history(row, scope())
+    readable = history.where(lists.readable(_opened()))
+    trend = trends.trend(db(), readable)
     return page(
         "clinic/patient",
         row=row,
-        pinned=db().scalars(lists.history(row).where(alerts.OPEN)).all(),
-        listed=listed,
-        names=sorted({each.patient_name for each in listed.rows if each.patient_name}),
-        series=lists.series_of(db(), row),
-        unanalysed=db().scalars(lists.unanalysed(row)).all(),
+        pinned=db().scalars(history.where(alerts.OPEN)).all(),
+        listed=paged(history),
+        names=_distinct(readable, StoredAnalysis.patient_name),
+        birth_dates=_distinct(readable, StoredAnalysis.birth_date),
+        withheld=count(history) - count(readable),
+        trend=trend,
+        plots=history_plots(trend.visits) if len(trend.visits) > 1 else {},
+        series=lists.series_of(db(), readable),
+        unanalysed=db().scalars(lists.unanalysed(scope(), row)).all(),
     )
+
+
+def _opened() -> list[int]:
+    return login().reasons_given or []
+
+
+def _distinct(rows: Select[StoredAnalysis], column: InstrumentedAttribute[str | None]) -> list[str]:
+    return sorted(filter(None, db().scalars(rows.with_only_columns(column).order_by(None).distinct())))
 
 
 def _record_list(**shown: Any) -> None:

@@ -16,7 +16,9 @@ from auricle.errors import AuricleError, InputError
 from auricle.reports.content.document import Document
 from auricle.reports.render.html import to_html
 from auricle.service.analyses import alerts
+from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.servers import Server
+from auricle.web.console import access
 from auricle.web.database import db
 
 PAGE_SIZE = 25
@@ -26,9 +28,13 @@ _Row = TypeVar("_Row")
 def page(template: str, status: int = 400, /, **context: Any) -> Response:
     """`status` is for a page that shows a refusal."""
     problem, user = g.get("problem"), g.get("user")
-    critical = count(alerts.open_alerts()) if user and user.role == "clinician" else 0
+    critical = count(open_alerts()) if user and user.role == "clinician" else 0
     content = render_template(f"console/{template}.html", problem=problem, critical=critical, **context)
     return make_response(content, status if problem else 200)
+
+
+def open_alerts() -> Select[StoredAnalysis]:
+    return alerts.open_alerts().where(access.scope().analyses())
 
 
 @contextmanager
@@ -71,7 +77,7 @@ def given_number(name: str) -> float | None:
 
 def server_choices() -> dict[str, str]:
     """For a filter; empty when there is no server to choose."""
-    names = db().scalars(select(Server.name).order_by(Server.name)).all()
+    names = list(filter(access.scope().has_server, db().scalars(select(Server.name).order_by(Server.name))))
     return {"": "Any"} | {name: name for name in names} if names else {}
 
 

@@ -1,0 +1,77 @@
+"""What a list says of a result: the clinician's finding once it is signed, and next to nothing while it is withheld."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import cast
+
+from auricle.core.model.analysis import Category
+from auricle.reports.content import wording
+from auricle.service.analyses import reviews, stored_analyses
+from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.reviews import Reading, Review
+from auricle.web.console import access
+from auricle.web.database import db
+
+_ENDED = {"superseded": "Replaced", "retracted": "Withdrawn"}
+_MOST_WORDS_LENGTH = 70
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    review: str
+    withheld: bool = False
+    urgency: str | None = None
+    event: str = ""
+    result: str = "Restricted"
+    tone: str = ""  # the class of the result's badge
+    words: str = ""  # the start of the clinician's conclusion
+    probability: str = ""
+    burden: str = ""
+
+
+def line_of(row: StoredAnalysis) -> Line:
+    review = reviews.review_of(db(), row) if row.verdict else None
+    if access.is_withheld(row):
+        # Its urgency shows, or a critical result could wait unseen.
+        state = _ENDED.get(row.state) or ("Signed" if row.verdict else "Waiting")
+        return Line(review=state, withheld=True, urgency=row.event_urgency)
+    state, event = _ENDED.get(row.state) or _review_state(row, review), _event(row)
+    if row.verdict == "rejected":
+        return Line(review=state, urgency=row.event_urgency, event=event, result="No finding")
+    # Green beside an event would say that all is well.
+    misleads = row.category == "no-af" and (row.worst_event or row.event_urgency != "routine")
+    return Line(
+        review=state,
+        urgency=row.event_urgency,
+        event=event,
+        result=_result(row),
+        tone=row.category if row.state == "current" and not misleads else "",
+        words=textwrap.shorten((review and review.conclusion) or "", _MOST_WORDS_LENGTH, placeholder="…"),
+        probability="" if row.verdict or row.probability is None else wording.chance(row.probability),
+        burden=wording.percent(row.burden) if row.burden else "",
+    )
+
+
+def _review_state(row: StoredAnalysis, review: Review | None) -> str:
+    if row.verdict is None:
+        reading = db().get(Reading, row.id)
+        return "Edited, not signed" if reading and reading.steps else "Waiting"
+    if row.verdict == "rejected":
+        return "Cancelled"
+    if review and review.version > 1:
+        return "Amended"
+    return "Signed, corrected" if review and review.verdict == "corrected" else "Signed"
+
+
+def _result(row: StoredAnalysis) -> str:
+    if row.verdict and row.status == "af":  # intervals alone can only suggest it, whoever signs
+        return "AF" if row.af_on_ecg else "Suggests AF"
+    return wording.CATEGORY_LABELS[cast(Category, row.category)]
+
+
+def _event(row: StoredAnalysis) -> str:
+    """What gives a result its urgency. Where no event does, it is the rate in AF."""
+    event = stored_analyses.worst_event(row)
+    if event and event.urgency == (row.event_urgency or "routine"):
+        return wording.event_name(event)
+    return "Rate in AF" if row.event_urgency == "urgent" else ""
