@@ -27,6 +27,7 @@ _COMMANDS = {
     "token": "Manage tokens for the REST API.",
     "cds": "Manage the EHRs that may call CDS Hooks.",
     "user": "Manage the console's users.",
+    "sso": "Set up single sign-on and SMART App Launch.",
     "config": "Show and change priors, thresholds and plugins.",
     "audit": "Report on, verify and replay the audit trail.",
     "backup": "Back up and restore a site.",

@@ -20,10 +20,13 @@ def command() -> None:
 @command.command("add")
 @click.argument("name")
 @click.option("--server", metavar="NAME", help="The only server whose Observations it may submit and read.")
-def add_command(name: str, server: str | None) -> None:
+@click.option("--needs-reason", is_flag=True, help="It must state a reason to read a restricted result.")
+def add_command(name: str, server: str | None, needs_reason: bool) -> None:
     """Make a token and print it. It cannot be shown again."""
     with transaction() as session:
-        token = tokens.add(session, name, actor=audit_trail.command_actor(), server=server)
+        token = tokens.add(
+            session, name, actor=audit_trail.command_actor(), server=server, needs_reason=needs_reason
+        )
     click.echo(token)
 
 
@@ -33,7 +36,12 @@ def list_command(form: str) -> None:
     """List the tokens' names."""
     with transaction() as session:
         rows = tuple(
-            {"name": token.name, "server": token.server, "created": shown_time(token.created_at)}
+            {
+                "name": token.name,
+                "server": token.server,
+                "created": shown_time(token.created_at),
+                "needs a reason": "yes" if token.needs_reason else "no",
+            }
             for token in session.scalars(select(ApiToken).order_by(ApiToken.name))
         )
     print_tables([Table(title="Tokens", rows=rows)], form)

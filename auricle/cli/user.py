@@ -7,11 +7,12 @@ import click
 from auricle.cli._print_tables import print_tables
 from auricle.core.model.study import Table
 from auricle.service.audit.audit_trail import command_actor
-from auricle.service.auth import users
+from auricle.service.auth import providers, users
 from auricle.service.db.database import transaction
 
 _ROLE = click.Choice(users.ROLES)
 _FULL_NAME_HELP = "The name under which reports are signed."
+_SERVER_HELP = "Limit a clinician to this server's results. Repeat it for several."
 _password_stdin = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input instead of asking."
 )
@@ -26,13 +27,21 @@ def command() -> None:
 @click.argument("name")
 @click.option("--role", type=_ROLE, required=True)
 @click.option("--full-name", default="", help=_FULL_NAME_HELP)
+@click.option("--server", "servers", multiple=True, metavar="NAME", help=_SERVER_HELP + "  [default: all]")
 @_password_stdin
-def add(name: str, role: str, full_name: str, password_stdin: bool) -> None:
+def add(name: str, role: str, full_name: str, servers: tuple[str, ...], password_stdin: bool) -> None:
     """Add a user."""
     given = _password(password_stdin)
     with transaction() as session:
-        user = users.add_user(session, name, role, given, full_name=full_name, actor=command_actor())
-    click.echo(f"Added {user.name} as {role}.")
+        user = users.add_user(
+            session, name, role, given, full_name=full_name, servers=servers, actor=command_actor()
+        )
+        is_usable = providers.passwords_are_on(session)
+    click.echo(f"Added {user.name} as {role}{f', limited to {users.reach(user)}' if servers else ''}.")
+    if not is_usable:
+        click.echo(
+            "Passwords are switched off, so they cannot sign in until `auricle sso passwords on`.", err=True
+        )
 
 
 @command.command("list")
@@ -45,6 +54,8 @@ def list_users() -> None:
                 "role": u.role,
                 "state": "active" if u.active else "disabled",
                 "full name": u.full_name,
+                "servers": users.reach(u),
+                "signs in by": u.provider or "password",
             }
             for u in users.all_users(session)
         )
@@ -56,13 +67,27 @@ def list_users() -> None:
 @click.option("--role", type=_ROLE)
 @click.option("--full-name", help=_FULL_NAME_HELP)
 @click.option("--enable/--disable", "active", default=None, help="A disabled user is signed out at once.")
-def change(name: str, role: str | None, full_name: str | None, active: bool | None) -> None:
-    """Change a user's role or full name, or disable the user."""
-    if role is None and full_name is None and active is None:
-        raise click.UsageError("give --role, --full-name, --enable or --disable")
+@click.option("--server", "servers", multiple=True, metavar="NAME", help=_SERVER_HELP)
+@click.option("--all-servers", is_flag=True, help="Lift the limit.")
+def change(
+    name: str,
+    role: str | None,
+    full_name: str | None,
+    active: bool | None,
+    servers: tuple[str, ...],
+    all_servers: bool,
+) -> None:
+    """Change a user's role, full name or servers, or disable the user."""
+    if servers and all_servers:
+        raise click.UsageError("give --server or --all-servers, not both")
+    limit = servers if servers or all_servers else None
+    if role is None and full_name is None and active is None and limit is None:
+        raise click.UsageError("give --role, --full-name, --server, --all-servers, --enable or --disable")
     with transaction() as session:
         user = users.find_user(session, name)
-        users.change_user(session, user, role=role, full_name=full_name, active=active, actor=command_actor())
+        users.change_user(
+            session, user, role=role, full_name=full_name, active=active, servers=limit, actor=command_actor()
+        )
     click.echo(f"Changed {user.name}.")
 
 

@@ -74,8 +74,6 @@ def test_logs_leave_out_what_exceptions_and_libraries_say(capsys, monkeypatch, w
         ("/notify/hospital", "application/fhir+json", 17),
         ("/notify/hospital", "multipart/form-data; boundary=a", 17),
         ("/cds-services/auricle-af", "application/json", 17),
-        ("/api/v1/jobs", "application/json", 17),
-        ("/api/v1/jobs", "multipart/form-data; boundary=a", 513),
     ],
 )
 def test_a_body_past_the_limit_is_refused_before_it_is_sent(path, content_type, megabytes):

@@ -11,11 +11,14 @@ from auricle import __version__
 from auricle.core import pipeline
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.chart import Chart
-from auricle.core.model.recording import Recording
+from auricle.core.model.recording import Patient, Recording
 from auricle.core.plugin_host.registry import Registry
-from auricle.errors import AuricleError
+from auricle.errors import AuricleError, InputError
+from auricle.fhir.read.patients import middle_day
+from auricle.io.demographics import age_years
 from auricle.service.analyses import inputs, stored_analyses, waveforms
 from auricle.service.analyses.inputs import Input
+from auricle.service.db.column_types import now
 from auricle.service.db.database import new_session
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
@@ -39,15 +42,20 @@ class Result:
 
 @contextmanager
 def analysed(
-    given: Input, server: str | None = None, prior: float | None = None, chart: Chart | None = None
+    given: Input,
+    server: str | None = None,
+    prior: float | None = None,
+    chart: Chart | None = None,
+    born: str | None = None,
 ) -> Iterator[Result]:
-    """The recording can be read until the block ends."""
+    """The recording can be read until the block ends. `born` is a birth date that was given by hand."""
     with new_session() as session:
         version, policy = policies.current(session)
         session.commit()  # the first use stores the default policy
         registry = model_store.registry_for(session, policy)
         with inputs.opened(session, given, registry) as recording:
             session.close()  # no connection is held while the pipeline runs
+            given = replace(given, patient=given.patient.over(_by_birth_date(born, recording)))
             # The server has said whose the recording is, by whatever name the Observation gives them.
             chart = chart and replace(chart, aliases=recording.patient_ids[:1])
             analysis = pipeline.analyze(
@@ -59,6 +67,16 @@ def analysed(
             result = Result(analysis, recording, registry, given, version, prior)
             waveforms.keep(given, analysis, recording)
             yield result
+
+
+def _by_birth_date(born: str | None, recording: Recording) -> Patient:
+    """A file that gives neither a date nor an age is taken to be of today, as the upload form says."""
+    if not born or (recording.started_at is None and recording.patient.age_years is not None):
+        return Patient()
+    day = (recording.started_at or now()).date()
+    if recording.started_at and born > day.isoformat():
+        raise InputError(f"the recording is dated {day}, before the birth date that was given")
+    return Patient(age_years=max(age_years(middle_day(born), day) or 0, 0))
 
 
 def store(session: Session, job: Job, result: Result, **columns: Any) -> StoredAnalysis:

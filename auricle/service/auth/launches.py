@@ -25,6 +25,10 @@ class Launch:
     app_context: str | None  # of the CDS card's link, if it began there
 
 
+def can_launch(session: Session, server: str) -> bool:
+    return any(ehr.server == server for ehr in providers.ehrs(session))
+
+
 def ehr_of(session: Session, issuer: str) -> IdentityProvider:
     """Anyone can make a link with any `iss`, so it is only ever compared, and never requested."""
     for ehr in providers.ehrs(session):

@@ -7,18 +7,16 @@ from datetime import timedelta
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
-from auricle.errors import AuricleError, InputError
+from auricle.errors import AuricleError
 from auricle.service.audit import audit_trail
 from auricle.service.auth import providers, users
 from auricle.service.auth.scope import Scope
 from auricle.service.db.column_types import now
-from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import LoginAttempt, LoginSession, User
 
 IDLE_LIMIT, SESSION_LIMIT = timedelta(minutes=30), timedelta(hours=12)
 ATTEMPT_WINDOW = timedelta(minutes=15)
 ATTEMPTS_PER_NAME, ATTEMPTS_PER_ADDRESS = 5, 100
-MAX_REASON_LENGTH, _LEAST_REASON_LETTERS = 500, 2
 
 # Spares most pages a write.
 _SEEN_STEP = timedelta(minutes=1)
@@ -119,25 +117,6 @@ def signed_in_user(session: Session, token: str) -> User | None:
         session.execute(update(LoginSession).where(this).values(last_seen_at=now()))
         session.commit()
     return session.scalar(select(User).where(User.id == login.user_id, User.active))
-
-
-def give_reason(session: Session, user: User, login: LoginSession, row: StoredAnalysis, reason: str) -> None:
-    """Opens one restricted result, until this session ends."""
-    reason = " ".join(reason.split())
-    if sum(character.isalpha() for character in reason) < _LEAST_REASON_LETTERS:
-        raise InputError("reason: say in words why you need to see this result")
-    if len(reason) > MAX_REASON_LENGTH:
-        raise InputError(f"reason: use at most {MAX_REASON_LENGTH} characters")
-    login.reasons_given = [*(login.reasons_given or ()), row.id]
-    audit_trail.append(
-        session,
-        "restricted.opened",
-        user.name,
-        server=row.server,
-        patient=row.patient,
-        analysis_id=row.id,
-        reason=reason,
-    )
 
 
 def end_session(session: Session, user: User, token: str) -> None:

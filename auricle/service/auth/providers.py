@@ -44,6 +44,11 @@ def label(provider: IdentityProvider) -> str:
     return options(provider).label or provider.name
 
 
+def callback_path(provider: IdentityProvider) -> str:
+    """Where in the console it sends the browser back to."""
+    return f"/sso/{provider.name}/callback"
+
+
 def listed(session: Session) -> list[IdentityProvider]:
     return list(session.scalars(select(IdentityProvider).order_by(IdentityProvider.name)))
 

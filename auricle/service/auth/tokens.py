@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -13,15 +14,18 @@ from auricle.service.db.tables.auth import ApiToken
 from auricle.service.ehr import servers
 
 
-def add(session: Session, name: str, *, actor: str, server: str | None = None) -> str:
+def add(
+    session: Session, name: str, *, actor: str, server: str | None = None, needs_reason: bool = False
+) -> str:
     """The token, which cannot be had again."""
     servers.check_name(name, "token")
     if server is not None:
         servers.find(session, server)
     token = f"auricle_{secrets.token_urlsafe(32)}"
-    if not insert_if_absent(session, ApiToken, name=name, token_hash=_hash(token), server=server):
+    limits: dict[str, Any] = {"server": server, "needs_reason": needs_reason}
+    if not insert_if_absent(session, ApiToken, name=name, token_hash=_hash(token), **limits):
         raise InputError(f"there is already a token named {name}")
-    audit_trail.append(session, "token.added", actor, server=server, name=name)
+    audit_trail.append(session, "token.added", actor, name=name, **limits)
     return token
 
 

@@ -12,7 +12,7 @@ from werkzeug.security import check_password_hash, generate_password_hash
 from auricle.errors import InputError
 from auricle.service.audit import audit_trail
 from auricle.service.db.database import insert_if_absent
-from auricle.service.db.tables.auth import LoginAttempt, LoginSession, User
+from auricle.service.db.tables.auth import GroupRole, LoginAttempt, LoginSession, User
 from auricle.service.ehr.servers import find as find_server
 
 ROLES = ("admin", "clinician", "auditor")
@@ -114,6 +114,13 @@ def server_limit(
     if names and role != "clinician":
         raise InputError("servers: only a clinician can be limited to some")
     return sorted({name if name in held else find_server(session, name).name for name in names}) or None
+
+
+def reach(user: User | GroupRole) -> str:
+    """The servers of a clinician, or of a group of them, in words."""
+    if user.role != "clinician":
+        return ""
+    return "all" if user.servers is None else ", ".join(user.servers) or "none"
 
 
 def hash_matches(stored: str | None, password: str) -> bool:

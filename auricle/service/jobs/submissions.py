@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from auricle.core.model.recording import Patient, ReadOptions
 from auricle.core.pipeline import bayes
 from auricle.errors import InputError
-from auricle.service.analyses import analysing, inputs
+from auricle.service.analyses import analysing, identity, inputs
 from auricle.service.analyses.inputs import Input
 from auricle.service.db import blobs
 from auricle.service.db.database import transaction
@@ -30,6 +30,8 @@ def submit_files(
     trigger: job_queue.Trigger = "upload",
     patient_id: str | None = None,
     patient_name: str | None = None,
+    record_number: str | None = None,
+    birth_date: str | None = None,
     patient: Patient | None = None,
     options: ReadOptions | None = None,
     prior: float | None = None,
@@ -44,6 +46,7 @@ def submit_files(
     if prior is not None:
         bayes.prior_by_hand(prior)
     patient_id, patient_name = _short(patient_id, "id"), _short(patient_name, "name")
+    record_number, birth_date = _short(record_number, "record number"), identity.given_birth_date(birth_date)
     given = Input(
         source=main,
         main=main,
@@ -51,16 +54,21 @@ def submit_files(
         options=options or ReadOptions(),
         patient=patient or Patient(),
     )
-    request = {"input": asdict(given), "patient_name": patient_name, "prior": prior}
-    job = Job(kind="file", trigger=trigger, actor=actor, patient=patient_id, request=request)
+    who = {"patient_name": patient_name, "record_number": record_number, "birth_date": birth_date}
+    job = Job(kind="file", trigger=trigger, actor=actor, patient=patient_id or record_number)
+    job.request = {"input": asdict(given), "prior": prior, **who}
     return job_queue.announce(session, job, actor)
 
 
 def run(lease: Lease) -> None:
     request: dict[str, Any] = lease.job.request or {}
     given = inputs.as_input(request["input"])
-    with analysing.analysed(given, prior=request["prior"]) as result, transaction() as session:
-        row = analysing.store(session, lease.job, result, patient_name=request["patient_name"])
+    who = {name: request.get(name) for name in ("patient_name", "record_number", "birth_date")}
+    with (
+        analysing.analysed(given, prior=request["prior"], born=who["birth_date"]) as result,
+        transaction() as session,
+    ):
+        row = analysing.store(session, lease.job, result, **who)
         lease.finish_analysis(session, row, result.analysis)
 
 

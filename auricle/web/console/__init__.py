@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from flask import Blueprint, Flask, g, make_response, render_template, request
+from flask import Blueprint, Flask, g, make_response, render_template, request, session
 from flask_wtf.csrf import generate_csrf
 from sqlalchemy.exc import OperationalError
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
@@ -17,8 +17,20 @@ from auricle.service import logs, settings
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
-from auricle.web.console import access, account, analysis, auditing, clinic, signing, uploads
-from auricle.web.console.admin import changes, code_lists, operations, plugins, policy, priors
+from auricle.web.console import (
+    access,
+    account,
+    analysis,
+    auditing,
+    chart,
+    clinic,
+    framing,
+    restricted,
+    signing,
+    single_sign_on,
+    uploads,
+)
+from auricle.web.console.admin import changes, code_lists, operations, plugins, policy, priors, users
 
 _MENUS = {
     "clinician": {
@@ -34,16 +46,20 @@ _MENUS = {
         "History": "changes.history",
         "Servers": "operations.server_list",
         "Jobs": "operations.job_list",
-        "Users": "operations.user_list",
+        "Users": "users.listing",
     },
     "auditor": {"Report": "auditing.report", "Trail": "auditing.trail", "Checks": "auditing.checks"},
 }
+_LAUNCHED_MENUS = {"clinician": {"This patient": "chart.results"}}
 _FOR_PROGRAMS = ("/api/", "/cds-services")
 
 _console = Blueprint("console", __name__)
 _console.register_blueprint(account.entrance)
 for _module in (
     account,
+    single_sign_on,
+    chart,
+    restricted,
     clinic,
     analysis,
     signing,
@@ -54,6 +70,7 @@ for _module in (
     plugins,
     changes,
     operations,
+    users,
     auditing,
 ):
     _console.register_blueprint(_module.routes)
@@ -72,11 +89,17 @@ def init_app(app: Flask) -> None:
         SESSION_COOKIE_SECURE=(settings.public_url() or "").startswith("https:"),
         WTF_CSRF_TIME_LIMIT=int(logins.SESSION_LIMIT.total_seconds()),
     )
+    app.session_interface = framing.Sessions()
+    app.context_processor(_menus)
     app.url_map.converters["serial"] = _Serial
     app.jinja_env.trim_blocks = True
     app.jinja_env.filters |= {**html.FILTERS, "when": _when, "recorded": _recorded, "problem": _problem}
-    app.jinja_env.globals |= {"csrf_token": generate_csrf, "menus": _MENUS, "wording": wording}
+    app.jinja_env.globals |= {"csrf_token": generate_csrf, "wording": wording}
     app.register_blueprint(_console)
+
+
+def _menus() -> dict[str, object]:
+    return {"menus": _LAUNCHED_MENUS if (user := g.get("user")) and user.fhir_user else _MENUS}
 
 
 @_console.after_request
@@ -86,7 +109,11 @@ def _secure(response: Response) -> Response:
         response.headers["Cache-Control"] = "no-cache"
     if response.mimetype == "application/pdf":  # some browsers hold their own viewer to the policy
         response.headers["Content-Security-Policy"] = "frame-ancestors 'none'"
+    framing.allow(response, g.get("launch") or session.get(framing.KEY))
     return response
+
+
+_console.register_error_handler(access.Withheld, restricted.ask)
 
 
 @_console.errorhandler(HTTPException)

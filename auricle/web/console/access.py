@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 from flask import Blueprint, abort, g, redirect, request, session, url_for
 from flask_wtf.csrf import validate_csrf
 from sqlalchemy import select
+from werkzeug.exceptions import Forbidden, RequestEntityTooLarge
 from werkzeug.wrappers import Response
 from wtforms import ValidationError
 
@@ -28,6 +29,16 @@ HEADERS = {
 }
 
 
+class Withheld(Forbidden):
+    """A restricted result was wanted before a reason was given."""
+
+    description = "This result is restricted. Open its page, and give a reason."
+
+    def __init__(self, row: StoredAnalysis) -> None:
+        super().__init__()
+        self.row = row
+
+
 def area(name: str, *roles: str, prefix: str = "", takes_recordings: bool = False) -> Blueprint:
     """Routes for signed-in users with one of these roles."""
     blueprint = Blueprint(name, __name__, url_prefix=prefix)
@@ -35,18 +46,41 @@ def area(name: str, *roles: str, prefix: str = "", takes_recordings: bool = Fals
     @blueprint.before_request
     def admit() -> Response | None:
         if (user := visitor()) is None:
-            is_page = request.url_rule is not None and "GET" in (request.url_rule.methods or ())
-            back = request.script_root + request.full_path.rstrip("?") if is_page else None
-            return redirect(url_for("console.entrance.login", next=back), 303)
+            return redirect(url_for("console.entrance.login", next=this_page()), 303)
         if user.role not in roles:
             abort(403, "Your role does not include this page.")
         if takes_recordings:
-            request.max_content_length = settings.max_upload_bytes()
+            _admit_recording()
         if request.method not in ("GET", "HEAD", "OPTIONS") and not form_is_ours():
             abort(400, "The form has expired, and nothing was changed. Open the page again.")
         return None
 
     return blueprint
+
+
+def _admit_recording() -> None:
+    if login().patient:  # a file belongs to no server, so its result would be out of scope
+        abort(403, "Auricle was opened from a patient's chart. To upload a file, sign in to it directly.")
+    request.max_content_length = limit = settings.max_upload_bytes()
+    if (request.content_length or 0) > limit:
+        raise RequestEntityTooLarge(f"An upload may have up to {limit / 2**20:.3g} MiB. Nothing was kept.")
+
+
+def this_page() -> str | None:
+    """The address to come back to, unless it only takes forms."""
+    is_page = request.url_rule is not None and "GET" in (request.url_rule.methods or ())
+    return request.script_root + request.full_path.rstrip("?") if is_page else None
+
+
+def start(user: User, *, server: str | None = None, patient: str | None = None) -> None:
+    """Sign this browser in, in place of whoever it was. Commits."""
+    if earlier := visitor():
+        logins.end_session(db(), earlier, session[TOKEN])
+    session.clear()
+    session[TOKEN] = logins.start_session(
+        db(), user, request.remote_addr or "", server=server, patient=patient
+    )
+    db().commit()
 
 
 def visitor() -> User | None:
@@ -79,6 +113,10 @@ def scope() -> Scope:
 def in_scope(analysis_id: int) -> StoredAnalysis:
     """A result, to be named but not shown. One out of scope is answered as one that does not exist."""
     row = db().scalar(select(StoredAnalysis).where(StoredAnalysis.id == analysis_id, scope().analyses()))
+    if row is None and login().patient:
+        abort(
+            404, "Auricle shows only the patient from whose chart it was last opened. This is none of theirs."
+        )
     return row or abort(404, "There is nothing at this address.")
 
 
@@ -91,7 +129,7 @@ def opened(analysis_id: int) -> StoredAnalysis:
     """The one way to a result's page, documents and signal."""
     row = in_scope(analysis_id)
     if is_withheld(row):
-        abort(403, "This result is restricted. Open its page, and give a reason.")
+        raise Withheld(row)
     return row
 
 

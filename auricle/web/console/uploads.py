@@ -48,6 +48,8 @@ def _submit() -> Job:
         trigger="upload",
         patient_id=given("patient_id") or None,
         patient_name=given("patient_name") or None,
+        record_number=given("record_number") or None,
+        birth_date=given("birth_date") or None,
         patient=Patient(sex=sex, **measures),
         options=ReadOptions(lead=given("lead") or None, fs_hz=given_number("fs_hz"), rr_unit=rr_unit),
     )

@@ -37,7 +37,13 @@ def test_the_command_adds_changes_and_lists_users(cli, visit):
     assert cli("user", "change", "ёж", "--disable", "--full-name", "A Placeholder").exit_code == 0
     assert not signed_in(visitor)
     assert visitor.sign_in("ёж", NEW).status_code == 403
-    assert cli("user", "list").output.split()[-5:] == ["ёж", "auditor", "disabled", "A", "Placeholder"]
+    assert cli("user", "list").output.splitlines()[-1].split()[:5] == [
+        "ёж",
+        "auditor",
+        "disabled",
+        "A",
+        "Placeholder",
+    ]
     assert cli("user", "password", "admin", input=f"{NEW}\n{NEW}\n").exit_code == 0
     assert visitor.sign_in("admin", NEW).status_code == 303
     assert cli("user", "change", "admin").exit_code == 2

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, ForeignKey, Index
+from sqlalchemy import JSON, ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from auricle.service.db.column_types import Serial, now
@@ -88,4 +88,7 @@ class ApiToken(Base):
     name: Mapped[str] = mapped_column(primary_key=True)
     token_hash: Mapped[str] = mapped_column(unique=True)
     server: Mapped[str | None]  # the only one that it may reach, if any
+    needs_reason: Mapped[bool] = mapped_column(
+        default=False, server_default=false()
+    )  # for a restricted result
     created_at: Mapped[datetime] = mapped_column(default=now)

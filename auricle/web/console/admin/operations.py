@@ -1,19 +1,17 @@
-"""Servers, jobs and users."""
+"""Servers and jobs."""
 
 from flask import request
 from sqlalchemy import func, select
 from werkzeug.wrappers import Response
 
 from auricle.reports.content import wording
-from auricle.service.auth import users
 from auricle.service.db.column_types import now
-from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Backfill
 from auricle.service.ehr import backfill_summary, patient_lookups, servers, write_notices
 from auricle.service.jobs import job_queue
 from auricle.web.console.access import area, me
-from auricle.web.console.pages import done, found, given, page, paged, refusal
+from auricle.web.console.pages import done, given, page, paged, refusal
 from auricle.web.database import db
 
 routes = area("operations", "admin", prefix="/admin")
@@ -69,30 +67,3 @@ def job_list() -> Response:
     return page(
         "admin/jobs", listed=paged(chosen), state=state, states={s: s.capitalize() for s in job_queue.STATES}
     )
-
-
-@routes.route("/users", methods=["GET", "POST"])
-def user_list() -> Response:
-    if request.method == "POST":
-        with refusal():
-            password = request.form.get("password", "")
-            user = users.add_user(
-                db(), given("name"), given("role"), password, full_name=given("full_name"), actor=me().name
-            )
-            return done(f"Added {user.name}.", ".user_list")
-    return page("admin/users", users=users.all_users(db()), least=users.MIN_PASSWORD_LENGTH)
-
-
-@routes.route("/users/<serial:user_id>", methods=["GET", "POST"])
-def user(user_id: int) -> Response:
-    chosen, actor = found(User, user_id), me().name
-    if request.method == "POST":
-        with refusal():
-            active = "active" in request.form
-            users.change_user(
-                db(), chosen, role=given("role"), full_name=given("full_name"), active=active, actor=actor
-            )
-            if password := request.form.get("password"):
-                users.set_password(db(), chosen, password, actor=actor)
-            return done(f"Saved {chosen.name}.", ".user_list")
-    return page("admin/user", user=chosen, least=users.MIN_PASSWORD_LENGTH)

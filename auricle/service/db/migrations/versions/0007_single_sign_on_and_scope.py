@@ -19,6 +19,9 @@ def upgrade() -> None:
     op.add_column("login_sessions", sa.Column("server", sa.Text()))
     op.add_column("login_sessions", sa.Column("patient", sa.Text()))
     op.add_column("login_sessions", sa.Column("reasons_given", sa.JSON()))
+    op.add_column(
+        "api_tokens", sa.Column("needs_reason", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
     op.create_table(
         "identity_providers",
         sa.Column("name", sa.Text(), nullable=False),
