@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,8 @@ class Detection:
         evidence: Rises with the case for AF. Left out, the AF time stands in.
         windows: How many windows were positive, and how many there were, for `independent-windows`.
         findings: Other values for the report.
+        part_evidence: For a length in seconds, the evidence of each part when the analysable time is cut evenly
+            into parts of about that length. A long recording then draws on the ratios measured on short ones.
     """
 
     episodes: tuple[Span, ...] = ()
@@ -109,8 +112,16 @@ class Detection:
     evidence: float | None = None
     windows: tuple[int, int] | None = None
     findings: tuple[Finding, ...] = ()
+    part_evidence: Mapping[float, NDArray[np.float64]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        parts = {float(length_s): np.asarray(each, float) for length_s, each in self.part_evidence.items()}
+        for length_s, each in parts.items():
+            if not (0 < length_s < math.inf and each.ndim == 1 and len(each) and np.isfinite(each).all()):
+                raise ValueError(
+                    "part_evidence must give one or more finite numbers for each positive length"
+                )
+        object.__setattr__(self, "part_evidence", parts)
         object.__setattr__(self, "episodes", merge(self.episodes))
         object.__setattr__(self, "unanalysable", merge(self.unanalysable))
         _keep_findings(self)

@@ -1,11 +1,15 @@
 """Posterior odds = prior odds × likelihood ratio."""
 
 import math
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
 
 from auricle.config.chart_policy import ChartPolicy
 from auricle.config.policy import Policy
 from auricle.config.prior_checks import credited
 from auricle.config.priors import PriorTable
+from auricle.core.model.calibration import Calibration
 from auricle.core.model.chart import Chart
 from auricle.core.model.probability import Posterior, Prior
 from auricle.core.model.recording import Patient
@@ -74,6 +78,25 @@ def posterior(prior: float, log_ratios: tuple[float, ...], method: str = "record
         interval=(chances[1], chances[2]) if chances[1:] else None,
         method=method,
     )
+
+
+def measured_log_ratios(
+    calibration: Calibration,
+    whole: tuple[float, float],
+    parts: Mapping[float, ArrayLike],
+    has_waveform: bool,
+    age_years: float | None,
+) -> tuple[float, ...] | None:
+    """The ratio of the `whole` recording (its length in seconds and its evidence), or the mean over its parts.
+
+    Each is held down by the number of patients measured at its length, so the highest is taken.
+    """
+    # Without an episode, a few AF-like seconds must not raise the probability.
+    views = [whole, *parts.items()] if whole[1] > 0 else [whole]
+    found = (
+        calibration.log_ratios(evidence, length_s, has_waveform, age_years) for length_s, evidence in views
+    )
+    return max(filter(None, found), default=None)
 
 
 def independent_windows(positive: int, windows: int, sensitivity: float, specificity: float) -> float:

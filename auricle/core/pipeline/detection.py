@@ -9,10 +9,11 @@ from auricle.core.model.analysis import AfResult, Analysis
 from auricle.core.model.beats import Beats
 from auricle.core.model.calibration import Calibration
 from auricle.core.model.probability import Prior
+from auricle.core.model.recording import Patient
 from auricle.core.model.results import Detection
 from auricle.core.pipeline import bayes
 from auricle.core.pipeline.annotation import as_reported, outside_ventricular_rhythms
-from auricle.core.pipeline.episodes import count_episodes, episode_confidences
+from auricle.core.pipeline.episodes import Episodes, count_episodes, episode_confidences
 from auricle.core.pipeline.lead_takeover import patched
 from auricle.core.pipeline.steps import Steps
 
@@ -28,7 +29,8 @@ def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior
     if reason := _too_little(beats, reported, thresholds):
         return replace(analysis, reason=reason)
 
-    arguments = {"recording": patched(steps.recording, beats), "beats": beats, "patient": steps.patient}
+    recording = patched(steps.recording, beats)
+    arguments = {"recording": recording, "beats": beats, "events": events, "patient": steps.patient}
     detection = steps.run(
         "detector", policy.detector, beats, lambda plugin: plugin.call("detect", **arguments)
     )
@@ -50,7 +52,7 @@ def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior
         state = "was analysable" if noisy else "was clear of pauses, ventricular rhythms and noise"
         return replace(analysis, reason=f"no AF was seen, but only {share:.1%} of the recording {state}")
     calibration = steps.registry.get(policy.detector).calibration
-    log_ratios = calibration and _log_ratios(calibration, policy, detection, episodes.evidence, beats)
+    log_ratios = calibration and _log_ratios(calibration, policy, detection, episodes, beats, steps.patient)
     result = AfResult(
         plugin=policy.detector,
         episodes=episodes.counted,
@@ -89,10 +91,18 @@ def _too_little(beats: Beats, reported: Beats, thresholds: Thresholds) -> str | 
 
 
 def _log_ratios(
-    calibration: Calibration, policy: Policy, detection: Detection, evidence: float, beats: Beats
+    calibration: Calibration,
+    policy: Policy,
+    detection: Detection,
+    episodes: Episodes,
+    beats: Beats,
+    patient: Patient,
 ) -> tuple[float, ...] | None:
     if policy.bayes_method == "recording":
-        return calibration.log_ratios(evidence, beats.analysable_s, beats.lead is not None)
+        whole = (beats.analysable_s, episodes.evidence)
+        return bayes.measured_log_ratios(
+            calibration, whole, detection.part_evidence, beats.lead is not None, patient.age_years
+        )
     sensitivity, specificity = calibration.window_sensitivity, calibration.window_specificity
     if detection.windows is None or sensitivity is None or specificity is None:
         return None

@@ -77,9 +77,14 @@ def annotate(
 
 @hookspec(firstresult=True)
 def detect(
-    recording: Recording, beats: Beats, patient: Patient, settings: Settings, model: Model | None
+    recording: Recording,
+    beats: Beats,
+    events: tuple[Event, ...],
+    patient: Patient,
+    settings: Settings,
+    model: Model | None,
 ) -> Detection | Declined:
-    """Find the stretches of AF."""
+    """Find the stretches of AF. `events` are those that the annotators found."""
 
 
 @hookspec(firstresult=True)

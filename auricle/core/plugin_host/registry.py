@@ -99,7 +99,7 @@ class Plugin:
         try:
             # Training must work when the shipped model is absent, since it is what makes that model.
             if hook not in ("recognise", "train"):
-                arguments = {"settings": self.settings, "model": self.model, **arguments}
+                arguments = {"settings": self.settings, "model": self.model, "events": (), **arguments}
             timeout_s = None if hook in ("train", "evaluate") else self.timeout_s
             return checked(hook, self.runner.call(hook, arguments, timeout_s), arguments)
         except AuricleError:

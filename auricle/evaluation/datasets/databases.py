@@ -4,7 +4,7 @@ import ast
 import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,6 +27,14 @@ _BEAT_FILES = {"afdb": ("qrsc", "qrs"), "nsr2db": ("ecg",), "chf2db": ("ecg",)}
 # Marks that follow from the ventricular beats alone. LTAFDB gives SBR to any slow beats.
 _NOT_ATRIAL = ("SBR", "B", "T", "VT", "IVR")
 _LONGEST_BRIDGE_S = 30.0
+# Chapman-Shaoxing's main rhythms, in the terms of PTB-XL.
+_SCP_OF_SNOMED = {
+    "164889003": "AFIB",
+    "164890007": "AFLT",
+    "426783006": "SR",
+    "426177001": "SBRAD",
+    "427084000": "STACH",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,12 +59,24 @@ class Record:
     header: Path
     label: str = ""  # Challenge 2017: N, A, O or ~
     fold: int = 0  # PTB-XL
-    statements: Mapping[str, float] = field(default_factory=dict, hash=False)  # PTB-XL: SCP code, likelihood
+    statements: Mapping[str, float] = field(default_factory=dict, hash=False)  # SCP code, likelihood
     patient: Patient = field(default_factory=Patient)
 
     def read(self) -> Recording:
         """As `auricle analyze` would read it."""
         return reading.read(self.header, ReadOptions(), Registry.installed())
+
+    def read_all_leads(self) -> Recording:
+        """With the leads of PTB-XL that a partial copy keeps in the folder `ptbxl-leads`."""
+        recording = self.read()
+        if self.database != "ptbxl" or len(recording.leads) > 1:
+            return recording
+        more = replace(self, header=self.header.parents[3].joinpath("ptbxl-leads", *self.header.parts[-3:]))
+        return (
+            replace(recording, leads=recording.leads + more.read().leads)
+            if more.header.exists()
+            else recording
+        )
 
     def reference(self) -> Reference:
         return _reference(self)
@@ -98,12 +118,23 @@ def _annotated(database: str, header: Path) -> Record:
         patient_id = "mitdb/201"
     elif database == "nstdb":
         patient_id = f"mitdb/{name[:3]}"
+    elif database == "aftdb" and name.startswith("t"):  # the minute after that of `s`
+        patient_id = f"aftdb/s{name[1:]}"
     text = header.read_text("latin-1")
+    codes = re.findall(r"\d+", text.partition("Dx:")[2].partition("\n")[0])
     facts = re.search(r"#\s*(?:Age:\s*)?([\d.]+)\s+(?:Sex:\s*)?([MF?])", text)
     patient = Patient()
     if facts:
         patient = Patient(age_years=float(facts[1]), sex={"M": "male", "F": "female"}.get(facts[2]))  # type: ignore[arg-type]
-    return Record(database=database, name=name, patient_id=patient_id, header=header, patient=patient)
+    statements = {_SCP_OF_SNOMED[code]: 100.0 for code in codes if code in _SCP_OF_SNOMED}
+    return Record(
+        database=database,
+        name=name,
+        patient_id=patient_id,
+        header=header,
+        patient=patient,
+        statements=statements,
+    )
 
 
 def _challenge2017(folder: Path) -> list[Record]:

@@ -12,12 +12,18 @@ from auricle.core.model.spans import Span, merge, subtract
 from auricle.core.model.study import Example
 from auricle.errors import InputError
 from auricle.evaluation.datasets.databases import Record, progress, records
+from auricle.evaluation.datasets.rhythm_labels import VF_NOTES, marks
 
 PTBXL_TEST_FOLD = 9
 
 _AF_LABELS = ("af", "afib")
 _OTHER_LABELS = ("sinus", "no-af", "normal", "other", "noisy")
-_STRIP_DATABASES = ("challenge2017", "ptbxl")
+_STRIP_DATABASES = ("challenge2017", "ptbxl", "chapman", "aftdb")
+_ECTOPY_DATABASES = (
+    "svdb",
+    "afpdb",
+)  # without rhythm notes: AF is not expected in them, though not ruled out
+_VFDB_UNKNOWN = (*VF_NOTES, "VT", "ASYS", "NOISE", "HGEA", "VER")  # notes that say nothing of the atria
 _AF_FREE_DATABASES = ("nsr2db", "chf2db")  # published as beat annotations only
 
 
@@ -31,6 +37,7 @@ class Case:
     beat_times_s: NDArray[np.float64] | None = None  # reference beats, where there are any
     unlabelled: tuple[Span, ...] = ()  # neither known to be AF nor known not to be
     noisy: bool = False  # too noisy to read, by its publisher's label
+    age_years: float | None = None
 
 
 def database_cases(data_dir: Path, database: str, limit: int = 0) -> list[Case]:
@@ -46,16 +53,35 @@ def spread(found: Sequence[Record], limit: int) -> list[Record]:
     return [found[i * len(found) // count] for i in range(count)]
 
 
-def case_of(record: Record) -> Case:
+def case_of(record: Record, *, all_leads: bool = False) -> Case:
+    """PTB-XL gives lead I, which a watch records, unless `all_leads` is set."""
+    case = _labelled(record, all_leads)
+    return replace(case, age_years=record.patient.over(case.recording.patient).age_years)
+
+
+def _labelled(record: Record, all_leads: bool) -> Case:
     if record.database in _STRIP_DATABASES:
-        recording = record.read()
-        has_af = record.label == "A" or "AFIB" in record.statements
+        recording = record.read_all_leads() if all_leads else record.read()
+        if record.database == "ptbxl" and not all_leads:
+            recording = replace(recording, leads=recording.leads[:1])
+        has_af = record.label == "A" or "AFIB" in record.statements or record.database == "aftdb"
         return Case(
-            # The published figures for PTB-XL are for the lead that a watch records.
-            recording=replace(recording, leads=recording.leads[:1]),
+            recording=recording,
             patient_id=record.patient_id,
             af=(Span(0, recording.duration_s),) if has_af else (),
             noisy=record.label == "~",
+        )
+    if record.database in _ECTOPY_DATABASES:
+        return Case(recording=record.read(), patient_id=record.patient_id)
+    if record.database == "vfdb":
+        recording = record.read()
+        *_, rhythms = marks(record, recording.duration_s)
+        known = [span for note, span in rhythms if note not in _VFDB_UNKNOWN]
+        return Case(
+            recording=recording,
+            patient_id=record.patient_id,
+            af=merge(span for note, span in rhythms if note == "AFIB"),
+            unlabelled=subtract([Span(0, recording.duration_s)], known),
         )
     if record.database in _AF_FREE_DATABASES:
         recording = record.read()
@@ -95,4 +121,5 @@ def _example_case(rows: Sequence[Example]) -> Case:
         beat_times_s=recording.beat_times_s,
         unlabelled=subtract([whole], [row.span or whole for row in rows]),
         noisy=all(row.label == "noisy" for row in rows),
+        age_years=recording.patient.age_years,
     )

@@ -12,8 +12,10 @@ from auricle.errors import InputError
 from auricle.evaluation.datasets.databases import progress
 from auricle.evaluation.datasets.detection_cases import Case, database_cases, example_cases
 from auricle.evaluation.plots import plot_calibration, plot_roc
-from auricle.evaluation.protocols.detection_outcomes import judge
-from auricle.evaluation.protocols.detection_tables import Outcomes, Runs, are_strips, probabilities, tables
+from auricle.evaluation.protocols.detection_calibration import calibration_outcomes
+from auricle.evaluation.protocols.detection_outcomes import Outcome, annotated, judge
+from auricle.evaluation.protocols.detection_probabilities import Outcomes, Runs, length_tables, probabilities
+from auricle.evaluation.protocols.detection_tables import are_strips, tables
 
 _BASELINE = "petrenas"
 _TEST_SETS = ("afdb", "mitdb", "nsrdb", "cpsc2021", "nstdb", "ptbxl")
@@ -27,6 +29,9 @@ OPTIONS = (
     ),
     Setting(name="limit", default=0, minimum=0, help="Records of each database, for a quick run; 0 for all"),
     Setting(name="baseline", default=True, help="Score the Petrėnas 2015 detector in the same run"),
+    Setting(
+        name="lengths", default=False, help="Also score the probability on recordings cut to each length"
+    ),
 )
 
 
@@ -37,16 +42,17 @@ def evaluate_detector(plugin: Plugin, study: Study) -> list[Table]:
     if options["baseline"] and plugin.name != _BASELINE:
         detectors.append(Registry.installed().get(_BASELINE, "detector"))
     notes: list[str] = []
-    runs = {
-        (data, detector.name): [
-            judge(detector, case) for case in progress(cases, f"{detector.name} on {data}")
-        ]
-        for data, cases in _data_sets(plugin, study, options, notes)
-        for detector in detectors
-    }
+    runs: dict[tuple[str, str], list[Outcome]] = {}
+    cut = {}
+    for data, cases in _data_sets(plugin, study, options, notes):
+        for source in map(annotated, progress(cases, f"scoring {data}")):
+            for detector in detectors:
+                runs.setdefault((data, detector.name), []).append(judge(detector, source))
+        if options["lengths"] and not are_strips(runs[data, plugin.name]):
+            cut[data, plugin.name] = calibration_outcomes(plugin, cases, study.seed)
     if study.plots_dir:
         plot_runs(runs, study.plots_dir)
-    return tables(runs, study.seed, " ".join(notes))
+    return [*tables(runs, study.seed, " ".join(notes)), *length_tables(cut)]
 
 
 def plot_runs(runs: Runs, folder: Path) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,21 +10,21 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from auricle.core.model.calibration import Calibration, Stratum
-from auricle.core.model.recording import Recording
-from auricle.core.model.spans import Span, intersect, subtract, total_s
+from auricle.core.model.spans import Span, subtract
 from auricle.core.model.study import Study
 from auricle.core.plugin_host.registry import Plugin
 from auricle.errors import InputError
+from auricle.evaluation.datasets.case_excerpts import BRIEF_AF_S, cropped, random_windows, spliced
 from auricle.evaluation.datasets.databases import progress
 from auricle.evaluation.datasets.detection_cases import Case, database_cases, example_cases
 from auricle.evaluation.likelihood_ratios import fit_stratum
-from auricle.evaluation.protocols.detection_outcomes import Outcome, judge
+from auricle.evaluation.protocols.detection_outcomes import AGE_BANDS, Outcome, judge
 
 # Each length, and how many crops with and without AF each recording gives at it.
 _CROPS = {10.0: 12, 30.0: 12, 300.0: 6, 3600.0: 3, 86_400.0: 1}
 _LEAST_PATIENTS = 3  # with AF, and without, for a stratum
+_LEAST_IN_AGE_BAND = (20, 500)
 _HIGHEST_NO_AF_RATIO = 0.8
-_BRIEF_AF_S = (40.0, 900.0)
 _INTERVAL_DATABASES = ("ltafdb", "nsr2db", "chf2db")
 
 
@@ -47,7 +46,7 @@ def calibrate_detector(plugin: Plugin, study: Study) -> Calibration:
 def calibration_outcomes(plugin: Plugin, cases: Sequence[Case], seed: int) -> list[Outcome]:
     """Strips as they are, and longer recordings cut to each length. The plugin must not have seen them."""
     rng = np.random.default_rng(seed)
-    donors = [case for case in cases if not case.recording.leads and _longest_s(case.af) >= _BRIEF_AF_S[1]]
+    donors = [case for case in cases if not case.recording.leads and _longest_s(case.af) >= BRIEF_AF_S[1]]
     return [
         judge(plugin, piece)
         for case in progress(cases, "calibrating")
@@ -59,10 +58,14 @@ def fit_calibration(outcomes: Sequence[Outcome], seed: int) -> Calibration:
     """Inconclusive recordings get no ratio, so they take no part. Nor do those with only too brief AF."""
     groups: dict[tuple[bool, float], list[Outcome]] = {}
     for outcome in outcomes:
-        if outcome.evidence is not None and (outcome.lasting_reference or not outcome.reference):
-            length_s = min(_CROPS, key=lambda length_s: abs(math.log(length_s / outcome.duration_s)))
-            groups.setdefault((outcome.has_waveform, length_s), []).append(outcome)
-    strata = [stratum for _, group in sorted(groups.items()) if (stratum := _stratum(group, seed))]
+        if outcome.evidence is not None and outcome.is_clear_case:
+            groups.setdefault((outcome.has_waveform, nearest_length_s(outcome)), []).append(outcome)
+    strata = [
+        stratum
+        for _, group in sorted(groups.items())
+        for stratum in (_stratum(group, seed), *_strata_by_age(group, seed))
+        if stratum
+    ]
     if not strata:
         raise InputError(
             f"calibration needs at least {_LEAST_PATIENTS} patients with AF and {_LEAST_PATIENTS} without, "
@@ -75,9 +78,27 @@ def fit_calibration(outcomes: Sequence[Outcome], seed: int) -> Calibration:
     )
 
 
+def nearest_length_s(outcome: Outcome) -> float:
+    return min(_CROPS, key=lambda length_s: abs(math.log(length_s / outcome.duration_s)))
+
+
+def _strata_by_age(group: Sequence[Outcome], seed: int) -> list[Stratum]:
+    """None unless every band is well filled, since a ratio cannot exceed the number of patients behind it."""
+    bands = {ages: [outcome for outcome in group if outcome.age_band == ages] for ages in AGE_BANDS}
+    counts = np.min([_patients(band) for band in bands.values()], axis=0)
+    if (counts < _LEAST_IN_AGE_BAND).any():
+        return []
+    fitted = {ages: _stratum(band, seed) for ages, band in bands.items()}
+    return [stratum.model_copy(update={"ages": ages}) for ages, stratum in fitted.items() if stratum]
+
+
+def _patients(group: Sequence[Outcome]) -> list[int]:
+    """How many have AF, and how many do not."""
+    return [len({o.patient_id for o in group if bool(o.reference) == has_af}) for has_af in (True, False)]
+
+
 def _stratum(group: Sequence[Outcome], seed: int) -> Stratum | None:
-    patients = [{o.patient_id for o in group if bool(o.reference) == has_af} for has_af in (True, False)]
-    if min(map(len, patients)) < _LEAST_PATIENTS or np.ptp(evidence := _pooled_evidence(group)) == 0:
+    if min(_patients(group)) < _LEAST_PATIENTS or np.ptp(evidence := _pooled_evidence(group)) == 0:
         return None
     source: Literal["ecg", "intervals"] = "ecg" if group[0].has_waveform else "intervals"
     typical_s = float(np.median([outcome.duration_s for outcome in group]))
@@ -129,62 +150,13 @@ def _pieces(case: Case, donors: Sequence[Case], rng: Generator) -> Iterator[Case
     for length_s, count in _CROPS.items():
         # Any stretch of more than half the length will do, since few recordings last a whole day.
         least_s = length_s if length_s < 60 else length_s / 2
-        for window in _windows(labelled, case.af, length_s, least_s, count, rng):
-            yield _cropped(case, window)
-        for turn, window in enumerate(_windows(free, free, length_s, least_s, count, rng)):
-            yield (crop := _cropped(case, window))
+        for window in random_windows(labelled, case.af, length_s, least_s, count, rng):
+            yield cropped(case, window)
+        for turn, window in enumerate(random_windows(free, free, length_s, least_s, count, rng)):
+            yield (crop := cropped(case, window))
             # Recorded days with AF mostly hold hours of it, yet a few minutes are AF too.
             if length_s >= 3600 and turn == 0 and donors and not crop.recording.leads:
-                yield _spliced(crop, donors[int(rng.integers(len(donors)))], rng)
-
-
-def _windows(
-    room: Sequence[Span], wanted: Sequence[Span], length_s: float, least_s: float, count: int, rng: Generator
-) -> Iterator[Span]:
-    """Windows inside one span of `room`, each around a moment drawn evenly from `wanted`."""
-    spans = intersect(wanted, [span for span in room if span.duration_s >= least_s])
-    weights = np.array([span.duration_s for span in spans])
-    for _ in range(min(count, math.ceil(total_s(spans) / least_s))):
-        span = spans[rng.choice(len(spans), p=weights / weights.sum())]
-        around = next(outer for outer in room if outer.start_s <= span.start_s < outer.end_s)
-        start_s = rng.uniform(span.start_s, span.end_s) - length_s / 2
-        start_s = max(min(start_s, around.end_s - length_s), around.start_s)
-        yield Span(start_s, min(start_s + length_s, around.end_s))
-
-
-def _cropped(case: Case, window: Span) -> Case:
-    recording = case.recording
-    if (times_s := recording.beat_times_s) is None:
-        leads = [replace(lead, samples=lead.window(window.start_s, window.end_s)) for lead in recording.leads]
-        part = replace(recording, leads=tuple(leads))
-    else:
-        first, stop = np.searchsorted(times_s, [window.start_s, window.end_s])
-        kept_s = times_s[first:stop] - window.start_s
-        part = replace(recording, beat_times_s=kept_s, gaps=_moved(recording.gaps, window))
-    return Case(recording=part, patient_id=case.patient_id, af=_moved(case.af, window))
-
-
-def _spliced(host: Case, donor: Case, rng: Generator) -> Case:
-    """The host's intervals with one brief episode of the donor's AF. It counts as the donor's recording."""
-    length_s = math.exp(rng.uniform(*np.log(_BRIEF_AF_S)))
-    graft = _cropped(donor, next(_windows(donor.af, donor.af, length_s, length_s, 1, rng)))
-    host_s, graft_s = host.recording.beat_times_s, graft.recording.beat_times_s
-    assert host_s is not None and graft_s is not None
-    if min(len(host_s), len(graft_s)) < 2:
-        return host
-    start_s = host_s[rng.integers(len(host_s) // 2)]
-    episode = Span(start_s, start_s + np.ptp(graft_s))
-    # The host resumes one interval after the graft, so that neither seam makes an interval of its own.
-    after_s = host_s[host_s >= episode.end_s]
-    resumed_s = after_s[1:] - after_s[:1] + episode.end_s
-    times_s = np.concatenate([host_s[host_s < start_s], graft_s - graft_s[0] + start_s, resumed_s])
-    recording = Recording(beat_times_s=times_s, gaps=subtract(host.recording.gaps, [episode]))
-    return Case(recording=recording, patient_id=donor.patient_id, af=(episode,))
-
-
-def _moved(spans: Iterable[Span], window: Span) -> tuple[Span, ...]:
-    inside = intersect(spans, [window])
-    return tuple(Span(span.start_s - window.start_s, span.end_s - window.start_s) for span in inside)
+                yield spliced(crop, donors[int(rng.integers(len(donors)))], rng)
 
 
 def _longest_s(spans: Iterable[Span]) -> float:

@@ -1,21 +1,22 @@
 """The figures for a detector's outcomes. Every interval is 95%, by resampling patients."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from auricle.core.model.spans import Span, edges, intersect, total_s
 from auricle.core.model.study import Table
-from auricle.core.pipeline.bayes import update
 from auricle.evaluation.metrics import Confusion, calibration_error, patient_interval, share, with_interval
-from auricle.evaluation.protocols.detection_outcomes import Outcome
-
-Outcomes = Sequence[Outcome]
-Runs = Mapping[tuple[str, str], Outcomes]  # by data set and detector
-Row = dict[str, str | int | float | None]
+from auricle.evaluation.protocols.detection_probabilities import (
+    Outcomes,
+    Row,
+    Runs,
+    age_tables,
+    probabilities,
+    stated_by_default,
+)
 
 _LONGEST_STRIP_S = 90.0
 
@@ -30,12 +31,17 @@ def tables(runs: Runs, seed: int, note: str = "") -> list[Table]:
         ("Per beat, with runs under 30 s", long, _per_beat_of_any_run, "Without the least episode length."),
         ("Episodes", long, _episodes, "As in EC57: any overlap matches. Reference episodes from 30 s count."),
         ("Recordings", long, _recordings, "Burden error is the mean absolute one, in percentage points."),
-        ("Strips", strips, _strips, "Inconclusive counts as not AF. The prior is the set's prevalence."),
+        (
+            "Strips",
+            strips,
+            _strips,
+            "Inconclusive counts as not AF. The prior is the set's prevalence at each age.",
+        ),
     ):
         rows = tuple({"data": data, "detector": name, **row(part[data, name], seed)} for data, name in part)
         if rows:
             made.append(Table(title=title, rows=rows, note=f"{method} {note}".strip()))
-    return made
+    return [*made, *age_tables(strips)]
 
 
 def are_strips(outcomes: Outcomes) -> bool:
@@ -44,18 +50,6 @@ def are_strips(outcomes: Outcomes) -> bool:
 
 def strip_confusion(outcomes: Outcomes) -> Confusion:
     return Confusion.of([bool(o.reference) for o in outcomes], [o.status == "af" for o in outcomes])
-
-
-def probabilities(outcomes: Outcomes) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-    """Truth and stated probability where one is stated, with the prevalence in the whole set as prior."""
-    prior = float(np.mean([bool(outcome.reference) for outcome in outcomes]))
-    stated = [
-        (bool(o.reference), o.likelihood_ratio) for o in outcomes if o.likelihood_ratio and 0 < prior < 1
-    ]
-    return (
-        np.array([truth for truth, _ in stated], dtype=bool),
-        np.array([update(prior, math.log(ratio)) for _, ratio in stated]),
-    )
 
 
 def _per_beat(outcomes: Outcomes, seed: int) -> Row:
@@ -102,6 +96,9 @@ def _recordings(outcomes: Outcomes, seed: int) -> Row:
     return {
         "AF found": _count(with_af, "af"),
         "AF-free called AF": _count(free, "af"),
+        "AF-free stated at 50%": f"{sum(stated_by_default(o) >= 0.5 for o in free)} of {len(free)}"
+        if free
+        else None,
         "false episodes per AF-free": _cell(free, [(len(o.episodes), 1) for o in free], share, 2, seed),
         "burden error": _cell(outcomes, errors, _percent, 2, seed),
         "unanalysable %": _cell(outcomes, lost_s, _percent, 2, seed),

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from auricle.config.priors import BUILT_IN_TABLES, AgeBand, PriorTable
+from auricle.core.model.calibration import Calibration, Stratum
 from auricle.core.model.recording import Patient
 from auricle.core.pipeline import bayes
 from auricle.errors import InputError
@@ -98,3 +99,40 @@ def test_bands_must_cover_each_adult_once(ages, message):
     bands = [AgeBand(min_age=low, max_age=high, prevalence=0.1, source="x") for low, high in ages]
     with pytest.raises(ValidationError, match=message):
         PriorTable(overall=0.1, source="x", bands=bands)
+
+
+def stratum(typical_s, highest, source="ecg", ages=None):
+    ratio = (0.1, highest)
+    curves = {"evidence": (0, 1), "ratio": ratio, "low": ratio, "high": ratio}
+    return Stratum(source=source, typical_s=typical_s, ages=ages, positives=1, negatives=1, **curves)
+
+
+CALIBRATION = Calibration(
+    strata=(
+        stratum(10, 50, "intervals"),
+        stratum(3600, 20, "intervals"),
+        stratum(10, 300),
+        stratum(10, 2000, ages=(18, 60)),
+        stratum(10, 100, ages=(60, 200)),
+    )
+)
+
+
+def ratio(whole, parts=None, has_waveform=True, age_years=None):
+    return math.exp(bayes.measured_log_ratios(CALIBRATION, whole, parts or {}, has_waveform, age_years)[0])
+
+
+@pytest.mark.parametrize(("age_years", "expected"), [(None, 300), (5, 300), (59.9, 2000), (60, 100)])
+def test_the_ratio_is_that_of_the_patients_age(age_years, expected):
+    assert ratio((10, 1), age_years=age_years) == pytest.approx(expected)
+    assert ratio((10, 1), has_waveform=False, age_years=age_years) == pytest.approx(50)
+
+
+def test_a_long_recording_takes_the_mean_ratio_of_its_parts_where_that_is_higher():
+    assert ratio((3600, 1), {10: [1, 1]}) == pytest.approx(300)
+    assert ratio((3600, 1), {10: [1, 0]}) == pytest.approx(150.05)
+    assert ratio((3600, 1), {10: [1] + [0] * 359}) == pytest.approx(20)
+
+
+def test_parts_do_not_raise_the_ratio_without_an_episode():
+    assert ratio((3600, 0), {10: [1, 0]}) == pytest.approx(0.1)

@@ -1,5 +1,7 @@
 """Both networks learn, and what LiteRT serves is what Keras trained."""
 
+from dataclasses import astuple, replace
+
 import numpy as np
 import pytest
 
@@ -7,14 +9,15 @@ from auricle.api import InputError, Recording, Span, Study
 from auricle.api.networks import run_network
 from auricle.core.plugin_host.registry import Registry
 from auricle.evaluation.datasets.detection_cases import Case
+from auricle.evaluation.protocols.detection_outcomes import annotated
 from auricle.evaluation.simulation.ecg import simulate_ecg
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE, STRIDE, interval_features
 from auricle.plugins.detectors.rhythm_net.training import interval_batches
 from auricle.plugins.detectors.rhythm_net.training.af_variants import varied_af
 from auricle.plugins.detectors.rhythm_net.training.doubtful_labels import without_doubtful
 from auricle.plugins.detectors.rhythm_net.training.simulated_rhythms import fibrillation, mimic
-from auricle.plugins.detectors.rhythm_net.training.strips import strips_of
-from auricle.plugins.detectors.rhythm_net.waveform import waveform_outputs
+from auricle.plugins.detectors.rhythm_net.training.strips import StripMaker
+from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE, waveform_outputs
 
 DETECTOR = Registry.installed().get("rhythm-net")
 
@@ -74,19 +77,25 @@ def test_the_interval_network_and_its_export_agree(monkeypatch):
 
 
 def test_the_waveform_network_and_its_export_agree():
-    pytest.importorskip("tensorflow", reason="needs the `train` extra")
+    tf = pytest.importorskip("tensorflow", reason="needs the `train` extra")
     from auricle.plugins.detectors.rhythm_net.training.waveform_network import export, train_waveform
 
-    rng, intervals = np.random.default_rng(0), DETECTOR.model.files[INTERVALS_FILE]
-    sinus, af = (
-        strips_of(Case(recording=ecg.recording(), patient_id="", af=spans), not spans, intervals, rng)
-        for ecg, spans in ((simulate_ecg("sinus", 10), ()), (simulate_ecg("af", 30), (Span(0, 30),)))
+    def strips(rhythm, duration_s):
+        (lead,) = simulate_ecg(rhythm, duration_s).recording().leads
+        recording = Recording(leads=(lead, replace(lead, name="V1", samples=-lead.samples)))
+        case = Case(recording=recording, patient_id="", af=(Span(0, duration_s),) if rhythm == "af" else ())
+        return maker.strips(annotated(case), sinus=rhythm == "sinus")
+
+    maker = StripMaker(
+        intervals=DETECTOR.model.files[INTERVALS_FILE], noises=(), rng=np.random.default_rng(0)
     )
+    sinus, af = strips("sinus", 10), strips("af", 30)
     network = train_waveform([*sinus, *af], steps=20, seed=0)
-    content, said = export(network), []
+    files, said = {WAVEFORM_FILE: export([network])}, []
     for strip in (sinus[0], af[0]):
-        served = waveform_outputs(content, strip.each, strip.typical)
-        np.testing.assert_allclose(served, network([strip.each[None], strip.typical[None]])[0], atol=1e-4)
+        served = waveform_outputs(files, strip.inputs)
+        trained = network(*(tf.constant(array[None], tf.float32) for array in astuple(strip.inputs)))
+        np.testing.assert_allclose(served, trained[0], atol=1e-4)
         said.append(served[:8, 0].mean())
     assert said[0] < 0 < said[1]
 

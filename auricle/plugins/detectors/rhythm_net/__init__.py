@@ -8,6 +8,7 @@ from auricle.api import (
     Beats,
     Declined,
     Detection,
+    Event,
     InputError,
     Model,
     Needs,
@@ -56,10 +57,12 @@ def describe() -> PluginInfo:
 
 
 @hookimpl
-def detect(recording: Recording, beats: Beats, model: Model) -> Detection | Declined:
+def detect(
+    recording: Recording, beats: Beats, events: tuple[Event, ...], model: Model
+) -> Detection | Declined:
     from auricle.plugins.detectors.rhythm_net.decision import decide
 
-    return decide(model, recording, beats)
+    return decide(model, recording, beats, events)
 
 
 @hookimpl

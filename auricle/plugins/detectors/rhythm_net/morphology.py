@@ -14,7 +14,9 @@ GROUP = 8  # intervals that share a typical beat
 SAMPLES = 64  # of a beat, 10 ms apart
 TYPICAL_CHANNELS = 7
 SIGNED_CHANNELS = 3  # the first of those change sign with the lead
-BEAT_CHANNELS = 21
+MEASURES = 21  # of each beat. Its own slopes follow them, then their departure from the typical beat's
+TRACE = SAMPLES // 2  # values in each of those two
+BEAT_CHANNELS = MEASURES + 2 * TRACE
 
 _FINE_HZ = 200
 _HIGH_HZ = 35  # what an ECG at 100 Hz still holds
@@ -95,6 +97,8 @@ def shape_features(rows: Floats, rr_s: Floats) -> tuple[Floats, Floats]:
         _log_level(own),
         _log_level(_power(slopes - usual)),
         _log_level(_power(rows @ _FAST / scale))[:, 1:4],
+        np.arcsinh(slopes[:, ::2] / 0.008),
+        np.arcsinh((slopes - usual)[:, ::2] / 0.008),
     ]
     return np.concatenate(each, axis=1), np.stack(typical, axis=-1)
 

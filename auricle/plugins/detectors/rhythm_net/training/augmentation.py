@@ -1,6 +1,8 @@
-"""A strip as another lead, recorder or moment might have shown it. The training ECGs are all lead I."""
+"""A strip as another lead, recorder or moment might have shown it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from auricle.api import Lead
 from auricle.api.signal import band_pass, fill_gaps, resample
+from auricle.evaluation.datasets.rhythm_labels import noise
 
 Signal = NDArray[np.float32]
 
@@ -15,9 +18,16 @@ _FS_HZ = 200
 
 
 def disguised(
-    rng: Generator, lead: Lead, beat_times_s: NDArray[np.float64], *, has_af: bool, loud: bool
-) -> tuple[Lead, float]:
-    """The new lead, and the factor by which it is slower than the old."""
+    rng: Generator,
+    lead: Lead,
+    beat_times_s: NDArray[np.float64],
+    noises: Sequence[Signal],
+    *,
+    slower: float,
+    has_af: bool,
+    loud: bool,
+) -> Lead:
+    """The same beats, `slower` times as slow, with other waves and with noise."""
     samples: NDArray[np.floating] = band_pass(
         resample(fill_gaps(lead.window()), lead.fs_hz, _FS_HZ), _FS_HZ, low_hz=0.6
     )
@@ -42,22 +52,37 @@ def disguised(
         samples = samples + size * rng.uniform(0.005, 0.06) * _f_waves(rng, len(samples))
     if loud or rng.random() < 0.6:
         loudness = np.exp(rng.uniform(*np.log((0.12, 0.8) if loud else (0.005, 0.1))))
-        samples = samples + size * loudness * _noise(rng, len(samples))
-    slower = float(np.exp(rng.normal(0, 0.06)))
-    # A whole rate keeps resampling quick.
-    fs_hz = 4 * round(_FS_HZ / slower / 4)
-    return replace(lead, fs_hz=fs_hz, samples=samples.astype(np.float32)), _FS_HZ / fs_hz
+        samples = samples + size * loudness * _noise(rng, len(samples), noises)
+    return replace(lead, fs_hz=round(_FS_HZ / slower), samples=samples.astype(np.float32))
 
 
-def heartless(rng: Generator, lead: Lead) -> Lead:
+def slowing(rng: Generator) -> float:
+    """A factor near 1 that leaves a whole sampling rate, which keeps resampling quick."""
+    return _FS_HZ / (4 * round(_FS_HZ / float(np.exp(rng.normal(0, 0.06))) / 4))
+
+
+def heartless(rng: Generator, lead: Lead, noises: Sequence[Signal]) -> Lead:
     """Noise alone, as from an electrode that has come off."""
-    return replace(lead, fs_hz=_FS_HZ, samples=_noise(rng, round(lead.duration_s * _FS_HZ)))
+    return replace(lead, fs_hz=_FS_HZ, samples=_noise(rng, round(lead.duration_s * _FS_HZ), noises))
 
 
-def _noise(rng: Generator, count: int) -> Signal:
-    """Electrode motion or muscle, steady or in bursts, of about unit size at its worst."""
-    low_hz, high_hz = ((0.3, 2), (1, 6), (1, 15), (3, 25), (10, 80))[rng.integers(5)]
-    samples = band_pass(rng.standard_normal(count, np.float32), _FS_HZ, low_hz, high_hz)
+def recorded_noises(data_dir: Path) -> list[Signal]:
+    """NSTDB's electrode motion, muscle noise and wander, less their last ten minutes, which are left for tests."""
+    return [
+        band_pass(resample(row[: round(1200 * fs_hz)], fs_hz, _FS_HZ), _FS_HZ, low_hz=0.3)
+        for rows, fs_hz in noise(data_dir).values()
+        for row in rows
+    ]
+
+
+def _noise(rng: Generator, count: int, noises: Sequence[Signal]) -> Signal:
+    """Recorded or simulated, steady or in bursts, of about unit size at its worst."""
+    if noises and rng.random() < 0.5:
+        recorded = noises[rng.integers(len(noises))]
+        samples = recorded.take(rng.integers(len(recorded)) + np.arange(count), mode="wrap")
+    else:
+        low_hz, high_hz = ((0.3, 2), (1, 6), (1, 15), (3, 25), (10, 80))[rng.integers(5)]
+        samples = band_pass(rng.standard_normal(count, np.float32), _FS_HZ, low_hz, high_hz)
     knots = rng.normal(0, rng.uniform(0, 1.5), int(count / _FS_HZ / rng.uniform(0.3, 3)) + 2)
     loudness = np.exp(np.interp(np.linspace(0, len(knots) - 1, count), np.arange(len(knots)), knots))
     return np.asarray(samples / samples.std() * loudness / np.quantile(loudness, 0.9), np.float32)

@@ -45,7 +45,11 @@ def fit(
             value = loss(*batch)
         optimizer.apply(tape.gradient(value, weights), weights)
 
-    shapes = [tf.TensorSpec((None, None, *array.shape[2:]), tf.float32) for array in next(batches)]
+    # Only the number of channels is fixed.
+    shapes = [
+        tf.TensorSpec((*[None] * (array.ndim - 1), array.shape[-1] if array.ndim > 2 else None), tf.float32)
+        for array in next(batches)
+    ]
     traced = tf.function(step, input_signature=shapes, autograph=False)
     for _ in progress(range(steps), what):
         traced(*next(batches))

@@ -15,6 +15,8 @@ _WIDTH = 32
 _DOUBT = 0.002  # labels are sometimes wrong, so no logit needs to grow without end
 _MISLABELLED = 0.003  # and no label needs to be learned at any price
 _POOL = 4  # from each level to the next, so STRIDE is its square
+# The dilations at each level, on the way down and up again.
+_FINE, _MIDDLE, _COARSE, _MIDDLE_AGAIN, _FINE_AGAIN = (1, 1, 2), (1, 2, 4), (1, 2, 4, 8, 16), (2, 1), (3,)
 
 # For each member, the share of its rows with varied AF. One that has seen variants finds unusual AF, and one that
 # has not is harder to fool with ectopy. On held-out patients their mean beats either.
@@ -31,7 +33,12 @@ def train_intervals(cases: Sequence[Case], members: Sequence[float], steps: int,
 
 
 def export(network: Any) -> bytes:
-    return export_network(network, (1, None, CHANNELS))
+    members = [layer.get_weights() for layer in network.layers if isinstance(layer, keras.Model)]
+
+    def mean(features: Any) -> Any:
+        return sum(_served(weights, features[:, None]) for weights in members)[:, 0] / len(members)
+
+    return export_network(mean, (1, None, CHANNELS))
 
 
 def _build() -> Any:
@@ -48,11 +55,44 @@ def _build() -> Any:
 
     features = keras.Input((None, CHANNELS))
     mask = features[:, :, :1]
-    fine = residual_blocks(layers.Conv1D(_WIDTH, 5, padding="same")(features) * mask, mask, (1, 1, 2))
-    middle, middle_mask = coarser(fine, mask, (1, 2, 4))
-    coarse, _ = coarser(middle, middle_mask, (1, 2, 4, 8, 16))
-    hidden = informed(fine, mask, informed(middle, middle_mask, coarse, (2, 1)), (3,))
+    fine = residual_blocks(layers.Conv1D(_WIDTH, 5, padding="same")(features) * mask, mask, _FINE)
+    middle, middle_mask = coarser(fine, mask, _MIDDLE)
+    coarse, _ = coarser(middle, middle_mask, _COARSE)
+    hidden = informed(fine, mask, informed(middle, middle_mask, coarse, _MIDDLE_AGAIN), _FINE_AGAIN)
     return keras.Model(features, layers.Dense(1)(relu(hidden)))
+
+
+def _served(weights: Sequence[Any], features: Any) -> Any:
+    """A member of `_build`, on rows of an image. Keras's own export reshapes around every layer, and is slow."""
+    layers = zip(weights[::2], weights[1::2], strict=True)
+
+    def convolve(hidden: Any, dilation: int = 1) -> Any:
+        kernel, bias = next(layers)
+        kernel = kernel.reshape(1, -1, *kernel.shape[-2:])
+        return bias + tf.raw_ops.Conv2D(
+            input=hidden, filter=kernel, strides=[1] * 4, padding="SAME", dilations=[1, 1, dilation, 1]
+        )
+
+    def blocks(hidden: Any, mask: Any, dilations: Sequence[int]) -> Any:
+        for dilation in dilations:
+            hidden += convolve(tf.nn.relu(hidden), dilation) * mask
+        return hidden
+
+    def coarser(hidden: Any, mask: Any, dilations: Sequence[int]) -> tuple[Any, Any]:
+        pooled = tf.nn.avg_pool2d(tf.nn.relu(hidden), (1, _POOL), (1, _POOL), "VALID")
+        mask = tf.nn.max_pool2d(mask, (1, _POOL), (1, _POOL), "VALID")
+        return blocks(convolve(pooled) * mask, mask, dilations), mask
+
+    def informed(hidden: Any, mask: Any, around: Any, dilations: Sequence[int]) -> Any:
+        spread = tf.reshape(tf.concat([convolve(around)] * _POOL, axis=3), (1, 1, -1, _WIDTH))
+        return blocks(hidden + spread * mask, mask, dilations)
+
+    mask = features[..., :1]
+    fine = blocks(convolve(features) * mask, mask, _FINE)
+    middle, middle_mask = coarser(fine, mask, _MIDDLE)
+    coarse, _ = coarser(middle, middle_mask, _COARSE)
+    hidden = informed(fine, mask, informed(middle, middle_mask, coarse, _MIDDLE_AGAIN), _FINE_AGAIN)
+    return convolve(tf.nn.relu(hidden))
 
 
 def _trained(network: Any, pool: IntervalPool, steps: int) -> Any:

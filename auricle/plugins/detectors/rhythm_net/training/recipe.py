@@ -1,9 +1,9 @@
 """The two stages, together or one at a time, as a model with its card."""
 
-from auricle.api import Calibration, Card, Model, Study
+from auricle.api import Card, Model, Study
 from auricle.plugins.detectors.rhythm_net import MODEL_DIR, NAME
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE
-from auricle.plugins.detectors.rhythm_net.training import interval_stage, waveform_stage
+from auricle.plugins.detectors.rhythm_net.training import interval_stage, waveform_data, waveform_stage
 from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE
 
 _INTERVAL_DATA = (
@@ -51,18 +51,15 @@ def _with_intervals(study: Study) -> Model:
 
 
 def _with_waveform(model: Model, study: Study) -> Model:
-    intervals = model.files[INTERVALS_FILE]
-    network, calibration, figures = waveform_stage.waveform_stage(study, intervals)
-    before = model.card.calibration or Calibration()
-    strata = (*(s for s in before.strata if s.source != "ecg"), *calibration.strata)
+    network, calibration, figures = waveform_stage.waveform_stage(study, model)
     first_command = model.card.command.partition(" && ")[0]
     changes = {
         "command": study.command if first_command == study.command else f"{first_command} && {study.command}",
         "data": f"{_INTERVAL_DATA} {_WAVEFORM_DATA}",
         "limits": f"{_INTERVAL_LIMITS} {_WAVEFORM_LIMITS}",
-        "trained_on": (*interval_stage.DATABASES, *waveform_stage.DATABASES),
+        "trained_on": (*interval_stage.DATABASES, *waveform_data.DATABASES),
         "figures": figures,
-        "calibration": before.model_copy(update={"strata": strata}),
+        "calibration": calibration,
     }
-    files = {INTERVALS_FILE: intervals, WAVEFORM_FILE: network}
+    files = {INTERVALS_FILE: model.files[INTERVALS_FILE], WAVEFORM_FILE: network}
     return Model(card=model.card.model_copy(update=changes), files=files)

@@ -1,126 +1,168 @@
 """Labelled strips, as the second stage sees them in training."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from auricle.api import Beats, Lead, Recording
+from auricle.api import Beats, Lead, Recording, Span
 from auricle.api.signal import fill_gaps
-from auricle.api.spans import covers
-from auricle.evaluation.datasets.detection_cases import Case
-from auricle.evaluation.protocols.detection_outcomes import beats_of
-from auricle.plugins.detectors.rhythm_net.intervals import CHANNELS, Floats, interval_logits
-from auricle.plugins.detectors.rhythm_net.morphology import GROUP, SIGNED_CHANNELS, beat_rows
-from auricle.plugins.detectors.rhythm_net.training.augmentation import disguised, heartless
-from auricle.plugins.detectors.rhythm_net.waveform import waveform_inputs
+from auricle.api.spans import covers, intersect, subtract
+from auricle.evaluation.protocols.detection_outcomes import Annotated, beats_of
+from auricle.plugins.detectors.rhythm_net.intervals import Floats, interval_logits
+from auricle.plugins.detectors.rhythm_net.morphology import beat_rows
+from auricle.plugins.detectors.rhythm_net.training.augmentation import disguised, heartless, slowing
+from auricle.plugins.detectors.rhythm_net.waveform_inputs import (
+    MOST_LEADS,
+    Inputs,
+    annotations,
+    waveform_inputs,
+)
 
-Times = NDArray[np.float64]
 Labels = tuple[float, float, float]  # AF, too noisy, P waves; NaN where unknown
 
-# Intervals and rows of the batches that take turns: hospital ECGs, then watch strips.
-_SHAPES = ((24, 48), (40, 48))
-_SHORT_S = 15.0
+_SHORT_S, _LONGEST_S, _PIECE_S = 15.0, 90.0, 30.0
 _COPIES, _COPY_WEIGHT = 4, 0.4
 _EASY_BELOW = -3.0  # the first stage's mean log odds
-_EASY_WEIGHT = 0.25
+_EASY_WEIGHT = 0.15
+_HARD_PIECES, _EASY_PIECES = 12, 3  # of one long recording
 _SAME_BEAT_S = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Strip:
-    each: Floats
-    typical: Floats
+    inputs: Inputs  # in half precision, which keeps them all in under 2 GB
     labels: Labels
     weight: float  # how often it is drawn
     short: bool
 
 
-def strips_of(case: Case, sinus: bool, intervals: bytes, rng: Generator) -> list[Strip]:
-    """The strip itself, then disguised copies: several if it is hard, and seldom one if it is plain sinus."""
-    if (beats := _enough(beats_of(case.recording))) is None:
-        return []
-    lead = case.recording.lead(beats.lead)
-    assert lead is not None
-    logits = interval_logits(intervals, beats.rr_ms / 1000)
-    has_af = bool(case.af)
-    labels = (float(has_af), float(case.noisy), 0.0 if has_af else 1.0 if sinus else np.nan)
-    easy = np.nanmean(logits) < _EASY_BELOW and not has_af and not case.noisy
-    strips = [_strip(lead, beats.times_s, beats.rr_ms, logits, labels, _EASY_WEIGHT if easy else 1.0)]
-    for _ in range(int(rng.random() < 0.3) if easy else _COPIES):
-        # Loud noise misleads the beat finder too, and the network must learn what that looks like.
-        loud = rng.random() < 0.2
-        other, slower = disguised(rng, lead, beats.times_s, has_af=has_af, loud=loud)
-        if loud:
-            strips += _misread(other, beats.times_s * slower, labels, intervals)
-        else:
-            strips.append(
-                _strip(other, beats.times_s * slower, beats.rr_ms * slower, logits, labels, _COPY_WEIGHT)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Excerpt:
+    """All that a strip's inputs are made from."""
+
+    leads: tuple[Lead, ...]
+    times_s: NDArray[np.float64]
+    rr_s: NDArray[np.float64]
+    logits: Floats
+    annotated: NDArray[np.bool_]
+    labels: Labels
+
+    @property
+    def easy(self) -> bool:
+        return bool(np.nanmean(self.logits) < _EASY_BELOW) and not any(self.labels[:2])
+
+    def strip(self, weight: float) -> Strip:
+        rows = [beat_rows(fill_gaps(lead.window()), lead.fs_hz, self.times_s[1:]) for lead in self.leads]
+        made = waveform_inputs(rows, self.rr_s, self.logits, self.annotated)
+        halved = Inputs(*(array.astype(np.float16) for array in (made.rhythm, made.each, made.typical)))
+        return Strip(
+            inputs=halved, labels=self.labels, weight=weight, short=self.leads[0].duration_s < _SHORT_S
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StripMaker:
+    intervals: bytes  # the first stage's network
+    noises: Sequence[Floats]
+    rng: Generator
+
+    def strips(self, source: Annotated, *, sinus: bool = False, may_hold_af: bool = False) -> list[Strip]:
+        """Of a recording that `may_hold_af` without a label, only the plainly regular stretches are used."""
+        case, beats = source.case, source.detector_beats
+        if beats is None or not _enough(beats.rr_ms):
+            return []
+        has_af = bool(case.af)
+        whole = _Excerpt(
+            leads=tuple(sorted(case.recording.leads, key=lambda lead: lead.name != beats.lead)),
+            times_s=beats.times_s,
+            rr_s=beats.rr_ms / 1000,
+            logits=interval_logits(self.intervals, beats.rr_ms / 1000),
+            annotated=annotations(beats, source.events),
+            labels=(float(has_af), float(case.noisy), 0.0 if has_af else 1.0 if sinus else np.nan),
+        )
+        if case.recording.duration_s <= _LONGEST_S:
+            return list(self._with_copies(whole, beats))
+        free = subtract([Span(0, beats.duration_s)], [*case.af, *case.unlabelled])
+        pieces = [*_pieces(whole, case.af, (1.0, 0.0, 0.0)), *_pieces(whole, free, (0.0, 0.0, np.nan))]
+        pieces = [pieces[i] for i in self.rng.permutation(len(pieces))]
+        hard = [piece for piece in pieces if not piece.easy and (piece.labels[0] or not may_hold_af)]
+        chosen = [*hard[:_HARD_PIECES], *[piece for piece in pieces if piece.easy][:_EASY_PIECES]]
+        return [strip for piece in chosen for strip in self._with_copies(piece, None)]
+
+    def _with_copies(self, excerpt: _Excerpt, beats: Beats | None) -> Iterator[Strip]:
+        """The strip itself, then disguised copies: several if it is hard, and seldom one if it is plain sinus."""
+        rng, has_af = self.rng, bool(excerpt.labels[0])
+        yield excerpt.strip(_EASY_WEIGHT if excerpt.easy else 1.0)
+        for _ in range(int(rng.random() < 0.15) if excerpt.easy else _COPIES):
+            # Loud noise misleads the beat finder too, and the network must learn what that looks like.
+            loud, slower = beats is not None and rng.random() < 0.2, slowing(rng)
+            count = 1 if loud else rng.choice([1, 2, 2, MOST_LEADS])
+            leads = tuple(
+                disguised(
+                    rng,
+                    excerpt.leads[i],
+                    excerpt.times_s,
+                    self.noises,
+                    slower=slower,
+                    has_af=has_af,
+                    loud=loud,
+                )
+                for i in rng.permutation(len(excerpt.leads))[:count]
             )
-    # No recorded strip shows that even the most AF-like intervals mean nothing when there are no beats at them.
-    if rng.random() < (0.2 if has_af else 0.02):
-        noise = heartless(rng, lead)
-        strips.append(_strip(noise, beats.times_s, beats.rr_ms, logits, (0.0, 1.0, np.nan), _COPY_WEIGHT))
-    return strips
+            if len(leads) > 1 and rng.random() < 0.2:  # one electrode has come off
+                leads = (*leads[:-1], heartless(rng, leads[-1], self.noises))
+            copy = replace(excerpt, leads=leads, times_s=excerpt.times_s * slower, rr_s=excerpt.rr_s * slower)
+            if not loud:
+                yield copy.strip(_COPY_WEIGHT)
+            elif misread := self._misread(copy):
+                yield misread.strip(_COPY_WEIGHT)
+        # No recorded strip shows that even the most AF-like intervals mean nothing when there are no beats at them.
+        if rng.random() < (0.2 if has_af else 0.01):
+            leads = tuple(heartless(rng, lead, self.noises) for lead in excerpt.leads[: rng.integers(1, 5)])
+            yield replace(excerpt, leads=leads, labels=(0.0, 1.0, np.nan)).strip(_COPY_WEIGHT)
+
+    def _misread(self, excerpt: _Excerpt) -> _Excerpt | None:
+        """The strip with its beats found anew. The noise is too much when they are no longer the same beats."""
+        found = beats_of(Recording(leads=excerpt.leads))
+        if found is None or not _enough(found.rr_ms):
+            return None
+        apart_s = np.abs(found.times_s[:, None] - excerpt.times_s)
+        matched = np.sum(apart_s.min(axis=1) < _SAME_BEAT_S)
+        agreement = 2 * matched / (len(found) + covers(found.analysable, excerpt.times_s).sum())
+        has_af, noisy, _ = excerpt.labels
+        return replace(
+            excerpt,
+            times_s=found.times_s,
+            rr_s=found.rr_ms / 1000,
+            logits=interval_logits(self.intervals, found.rr_ms / 1000),
+            # Types from the nearest true beats, or their absence would give the noise away.
+            annotated=excerpt.annotated[np.maximum(apart_s.argmin(axis=1)[1:] - 1, 0)],
+            labels=(np.nan if has_af else 0.0, 1.0, np.nan)
+            if agreement < 0.75 or noisy
+            else (has_af, np.nan, np.nan),
+        )
 
 
-def batches(strips: Sequence[Strip], rng: Generator) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """The two inputs and the labels for each interval, without end."""
-    pools = [[strip for strip in strips if strip.short == short] for short in (True, False)]
-    # Noisy strips count double, since they are scarce and are the commonest false alarm.
-    chances = [np.cumsum([s.weight * (2 if s.labels[1] == 1 else 1) for s in pool]) for pool in pools]
-    while True:
-        for pool, chance, (length, rows) in zip(pools, chances, _SHAPES, strict=True):
-            if not pool:
-                continue
-            each = np.zeros((rows, length, pool[0].each.shape[1]), np.float32)
-            typical = np.zeros((rows, length // GROUP, *pool[0].typical.shape[1:]), np.float32)
-            labels = np.zeros((rows, length, 3), np.float32)
-            # Some rows change to a second strip part of the way, as a rhythm does in a long recording.
-            changes = [(row, int(rng.integers(1, length // GROUP))) for row in range(rows // 8)]
-            places = [*((row, 0) for row in range(rows)), *changes]
-            drawn = np.searchsorted(chance, rng.random(len(places)) * chance[-1])
-            for (row, at), index in zip(places, drawn, strict=True):
-                strip = pool[index]
-                groups = min(len(strip.typical), length // GROUP - at)
-                first = rng.integers(len(strip.typical) - groups + 1)
-                part = slice(at * GROUP, (at + groups) * GROUP)
-                each[row, part] = strip.each[first * GROUP : (first + groups) * GROUP]
-                typical[row, at : at + groups] = strip.typical[first : first + groups]
-                labels[row, part] = strip.labels
-            typical[rng.random(rows) < 0.25, :, :, :SIGNED_CHANNELS] *= -1
-            # Shifts that hold for a whole row, so that a strip cannot be recognised by its exact values.
-            each[..., CHANNELS:] += each[..., :1] * _shifts(rng, each[:, :1, CHANNELS:].shape)
-            typical *= np.exp(_shifts(rng, (rows, 1, 1, 1)) / 2)
-            typical += _shifts(rng, typical[:, :1].shape)
-            yield each, np.roll(typical, rng.integers(-1, 2), axis=2), labels
+def _pieces(whole: _Excerpt, spans: Sequence[Span], labels: Labels) -> Iterator[_Excerpt]:
+    """Half minutes of a long recording. They keep the log odds that the first stage gave them within it."""
+    for span in intersect(spans, [Span(0, whole.leads[0].duration_s)]):
+        for start_s in np.arange(np.ceil(span.start_s), span.end_s - _PIECE_S, _PIECE_S):
+            first, stop = np.searchsorted(whole.times_s, [start_s, start_s + _PIECE_S])
+            if _enough(whole.rr_s[part := slice(first, max(stop - 1, first))]):
+                yield _Excerpt(
+                    leads=tuple(
+                        replace(x, samples=x.window(start_s, start_s + _PIECE_S)) for x in whole.leads
+                    ),
+                    times_s=whole.times_s[first:stop] - start_s,
+                    rr_s=whole.rr_s[part],
+                    logits=whole.logits[part],
+                    annotated=whole.annotated[part],
+                    labels=labels,
+                )
 
 
-def _shifts(rng: Generator, shape: tuple[int, ...]) -> Floats:
-    return np.float32(0.25) * rng.standard_normal(shape, np.float32)
-
-
-def _misread(lead: Lead, true_s: Times, labels: Labels, intervals: bytes) -> list[Strip]:
-    """The strip with its beats found anew. The noise is too much when they are no longer the same beats."""
-    if (found := _enough(beats_of(Recording(leads=(lead,))))) is None:
-        return []
-    matched = np.sum(np.abs(found.times_s[:, None] - true_s).min(axis=1) < _SAME_BEAT_S)
-    agreement = 2 * matched / (len(found) + covers(found.analysable, true_s).sum())
-    if agreement < 0.75 or labels[1]:
-        labels = (np.nan if labels[0] else 0.0, 1.0, np.nan)
-    else:
-        labels = (labels[0], np.nan, np.nan)
-    logits = interval_logits(intervals, found.rr_ms / 1000)
-    return [_strip(lead, found.times_s, found.rr_ms, logits, labels, _COPY_WEIGHT)]
-
-
-def _strip(lead: Lead, times_s: Times, rr_ms: Times, logits: Floats, labels: Labels, weight: float) -> Strip:
-    rows = beat_rows(fill_gaps(lead.window()), lead.fs_hz, times_s[1:])
-    each, typical = waveform_inputs(rows, rr_ms / 1000, logits)
-    return Strip(each=each, typical=typical, labels=labels, weight=weight, short=lead.duration_s < _SHORT_S)
-
-
-def _enough(beats: Beats | None) -> Beats | None:
-    return beats if beats is not None and np.isfinite(beats.rr_ms).sum() >= 5 else None
+def _enough(intervals: NDArray[np.float64]) -> bool:
+    return bool(np.isfinite(intervals).sum() >= 5)

@@ -1,47 +1,34 @@
-"""Train the second stage on strips, and measure and calibrate it by cross-validation."""
+"""Train the second stage, and measure and calibrate it by cross-validation."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
 
 from auricle.api import Calibration, Card, InputError, Model, Study, Table
-from auricle.evaluation.datasets.databases import Record, progress, records
-from auricle.evaluation.datasets.detection_cases import PTBXL_TEST_FOLD, case_of, spread
-from auricle.evaluation.datasets.splits import patient_folds
+from auricle.evaluation.datasets.databases import progress
 from auricle.evaluation.metrics import calibration_error, patient_interval, share
 from auricle.evaluation.protocols.detection import plot_runs
 from auricle.evaluation.protocols.detection_calibration import fit_calibration
 from auricle.evaluation.protocols.detection_outcomes import Outcome, detector_with, judge
-from auricle.evaluation.protocols.detection_tables import probabilities, strip_confusion, tables
+from auricle.evaluation.protocols.detection_probabilities import probabilities
+from auricle.evaluation.protocols.detection_tables import are_strips, strip_confusion, tables
 from auricle.plugins.detectors.rhythm_net import NAME
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE
-from auricle.plugins.detectors.rhythm_net.training.strips import Strip, strips_of
-from auricle.plugins.detectors.rhythm_net.training.waveform_network import export, train_waveform
+from auricle.plugins.detectors.rhythm_net.training.waveform_data import FOLDS, Row, training_rows
+from auricle.plugins.detectors.rhythm_net.training.waveform_network import Network, export, train_waveform
 from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE
 
-DATABASES = ("challenge2017", "ptbxl")
+Fold = list[tuple[str, Outcome]]  # each with the name of its data set
 
-_FOLDS = 5
-_STEPS = 1800
-_SINUS = {"SR", "SBRAD", "STACH", "SARRH"}
-# PTB-XL's statements for rhythms that are, or may look like, AF.
-_TELLING = {"AFIB", "AFLT", "SARRH", "SVARR", "PAC", "PVC", "BIGU", "TRIGU", "SVTAC", "PSVT", "2AVB", "3AVB"}
+_STEPS = 4000
+# The others are too few, and were chosen for their rhythm, so they would skew a ratio.
+_FAIR_SAMPLES = ("challenge2017", "ptbxl")
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Row:
-    record: Record
-    fold: int
-    strips: Sequence[Strip]
-
-
-def waveform_stage(study: Study, intervals: bytes) -> tuple[bytes, Calibration, dict[str, float]]:
-    rows = _rows(study, intervals)
-    folds = _held_out(rows, study, intervals)
-    calibration = fit_calibration([outcome for fold in folds for outcome in fold], study.seed)
-    return _trained(rows, study), calibration, _figures(_challenge(folds, study.seed), study.seed)
+def waveform_stage(study: Study, model: Model) -> tuple[bytes, Calibration, dict[str, float]]:
+    """The mean of the folds' networks, with the ratios and figures that each earned alone on unseen patients."""
+    networks, folds = _cross_validated(study, model)
+    scored = _rated(folds, model, study.seed)
+    return export(networks), _calibration(folds, model, study.seed), _figures(scored, study.seed)
 
 
 def evaluate(study: Study, model: Model) -> list[Table]:
@@ -49,84 +36,78 @@ def evaluate(study: Study, model: Model) -> list[Table]:
         raise InputError(
             "cross-validation is of the public training sets; leave out --protocol or --manifest"
         )
-    intervals = model.files[INTERVALS_FILE]
-    runs = {
-        ("challenge2017", NAME): _challenge(_held_out(_rows(study, intervals), study, intervals), study.seed)
-    }
+    _, folds = _cross_validated(study, model)
+    runs = {(data, NAME): outcomes for data, outcomes in _rated(folds, model, study.seed).items()}
     if study.plots_dir:
         plot_runs(runs, study.plots_dir)
-    return tables(
-        runs, study.seed, "Each of five folds is scored by a network and ratios from the other four."
-    )
+    return tables(runs, study.seed, f"Each of {FOLDS} folds is scored by a network and ratios from the rest.")
 
 
-def _rows(study: Study, intervals: bytes) -> list[_Row]:
-    return [_row(*dealt, study.seed, intervals) for dealt in progress(_dealt(study), "preparing strips")]
+def _cross_validated(study: Study, model: Model) -> tuple[list[Network], list[Fold]]:
+    intervals = model.files[INTERVALS_FILE]
+    rows, steps = training_rows(study, intervals), round(_STEPS * study.options["effort"])
+    networks = [
+        train_waveform([s for row in rows if row.fold != fold for s in row.strips], steps, study.seed + fold)
+        for fold in range(FOLDS)
+    ]
+    return networks, [
+        _judged([row for row in rows if row.fold == fold], intervals, export([network]))
+        for fold, network in enumerate(networks)
+    ]
 
 
-def _dealt(study: Study) -> list[tuple[Record, int]]:
-    """The records to train on, each with its fold."""
-    chosen: list[Record] = []
-    for name in DATABASES:
-        usable = [record for record in records(study.data_dir, name) if record.fold < PTBXL_TEST_FOLD]
-        telling = [r for r in usable if _is_representative(r) or _TELLING & set(r.statements)]
-        chosen += spread(telling, study.options["records"])
-    labels = [(record.label, "AFIB" in record.statements) for record in chosen]
-    folds = patient_folds([record.patient_id for record in chosen], _FOLDS, study.seed, labels)
-    return list(zip(chosen, folds.tolist(), strict=True))
-
-
-def _row(record: Record, fold: int, seed: int, intervals: bytes) -> _Row:
-    rng = np.random.default_rng([seed, *record.name.encode()])
-    return _Row(
-        record=record, fold=fold, strips=strips_of(case_of(record), _is_sinus(record), intervals, rng)
-    )
-
-
-def _is_sinus(record: Record) -> bool:
-    return record.label == "N" or bool(_SINUS & set(record.statements))
-
-
-def _is_representative(record: Record) -> bool:
-    """Ratios need a fair sample of each class: of PTB-XL, all the AF and every fourth of the rest."""
-    return record.database != "ptbxl" or "AFIB" in record.statements or int(record.name) % 4 == 0
-
-
-def _trained(rows: Sequence[_Row], study: Study) -> bytes:
-    strips = [strip for row in rows for strip in row.strips]
-    return export(train_waveform(strips, round(_STEPS * study.options["effort"]), study.seed))
-
-
-def _held_out(rows: Sequence[_Row], study: Study, intervals: bytes) -> list[list[Outcome]]:
-    return [_fold_outcomes(fold, rows, study, intervals) for fold in range(_FOLDS)]
-
-
-def _fold_outcomes(fold: int, rows: Sequence[_Row], study: Study, intervals: bytes) -> list[Outcome]:
-    files = {INTERVALS_FILE: intervals, WAVEFORM_FILE: _trained([r for r in rows if r.fold != fold], study)}
+def _judged(unseen: Sequence[Row], intervals: bytes, waveform: bytes) -> Fold:
+    files = {INTERVALS_FILE: intervals, WAVEFORM_FILE: waveform}
     detector = detector_with(NAME, Model(card=Card(plugin=NAME, command="", data=""), files=files))
-    unseen = [row.record for row in rows if row.fold == fold and _is_representative(row.record)]
-    return [judge(detector, case_of(record)) for record in progress(unseen, f"fold {fold + 1}")]
+    return [
+        (data, judge(detector, view))
+        for row in progress(unseen, "scoring a fold")
+        for data, view in row.views.items()
+    ]
 
 
-def _challenge(folds: Sequence[Sequence[Outcome]], seed: int) -> list[Outcome]:
-    """The Challenge's outcomes, each with a ratio that was fitted without its fold."""
-    rated = []
+def _calibration(folds: Sequence[Fold], model: Model, seed: int) -> Calibration:
+    """The model's ratios for intervals, and new ones for ECG strips."""
+    fair = [outcome for fold in folds for data, outcome in fold if data.startswith(_FAIR_SAMPLES)]
+    before = model.card.calibration or Calibration()
+    strata = (*(s for s in before.strata if s.source != "ecg"), *fit_calibration(fair, seed).strata)
+    return before.model_copy(update={"strata": strata})
+
+
+def _rated(folds: Sequence[Fold], model: Model, seed: int) -> dict[str, list[Outcome]]:
+    """The outcomes of each data set, with ratios that were fitted without their fold."""
+    rated: dict[str, list[Outcome]] = {}
     for fold in folds:
-        calibration = fit_calibration([o for other in folds if other is not fold for o in other], seed)
-        for outcome in (o for o in fold if o.patient_id.startswith("challenge2017")):
-            if outcome.evidence is not None:
-                log_ratios = calibration.log_ratios(outcome.evidence, outcome.analysable_s, True)
-                outcome = replace(outcome, likelihood_ratio=math.exp(log_ratios[0]) if log_ratios else None)
-            rated.append(outcome)
+        calibration = _calibration([other for other in folds if other is not fold], model, seed)
+        for data, outcome in fold:
+            rated.setdefault(data, []).append(outcome.rated(calibration))
     return rated
 
 
-def _figures(outcomes: Sequence[Outcome], seed: int) -> dict[str, float]:
+def _figures(scored: dict[str, list[Outcome]], seed: int) -> dict[str, float]:
+    return {
+        f"{data}_{name}": round(value, 4)
+        for data, outcomes in scored.items()
+        for name, value in (
+            _of_strips(outcomes, seed) if are_strips(outcomes) else _of_long(outcomes)
+        ).items()
+        if math.isfinite(value)
+    }
+
+
+def _of_long(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    free = [outcome.status for outcome in outcomes if not outcome.reference]
+    return {"af_free": len(free), "af_free_called_af": free.count("af")}
+
+
+def _of_strips(outcomes: Sequence[Outcome], seed: int) -> dict[str, float]:
     confusion = strip_confusion(outcomes)
+    if all(outcome.reference for outcome in outcomes):
+        return {"sensitivity": confusion.sensitivity}
     patients = [outcome.patient_id for outcome in outcomes]
     low, high = patient_interval(patients, lambda rows: strip_confusion([outcomes[i] for i in rows]).f1, seed)
     noisy, clean = ([o.status for o in outcomes if o.noisy == label] for label in (True, False))
-    figures = {
+    return {
         "f1": confusion.f1,
         "f1_low": low,
         "f1_high": high,
@@ -137,7 +118,4 @@ def _figures(outcomes: Sequence[Outcome], seed: int) -> dict[str, float]:
         "noisy_inconclusive": share(noisy.count("inconclusive"), len(noisy)),
         "clean_inconclusive": share(clean.count("inconclusive"), len(clean)),
         "calibration_error": calibration_error(*probabilities(outcomes)),
-    }
-    return {
-        f"challenge2017_{name}": round(value, 4) for name, value in figures.items() if math.isfinite(value)
     }
