@@ -1,12 +1,14 @@
 """The command line. A command's module is imported only when it runs, so `--help` is instant."""
 
+import gc
 import os
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
-from auricle import __version__
+from auricle import __version__, progress
 from auricle.errors import AuricleError
 
 # Work is spread over processes. OpenBLAS's own threads would spin between our small products and starve them.
@@ -14,6 +16,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # glibc reuses freed blocks up to the size of the largest that it has seen freed, to a limit of 32 MiB. This one is
 # never touched, and spares a long recording from asking for fresh pages for every array.
 bytes(31 * 2**20)
+# Imports make many lasting objects, which the collector would walk again and again.
+gc.set_threshold(50_000)
 
 # Each is the `command` of the module with its name.
 _COMMANDS = {
@@ -57,7 +61,8 @@ class _Auricle(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with progress.shown(sys.stderr.isatty()):
+                return super().invoke(ctx)
         except AuricleError as error:
             if os.environ.get("AURICLE_DEBUG"):
                 raise

@@ -3,10 +3,12 @@
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from auricle import progress
 from auricle.config.policy import Policy
 from auricle.core import pipeline
 from auricle.core.model.analysis import Analysis
@@ -84,7 +86,7 @@ def _run(request: Request, workers: Workers, source: str) -> Outcome:
     registry = Registry.installed().with_models(request.models).configured(request.policy)
     try:
         recording = replace(reading.read(Path(source), request.options, registry), source=source)
-        with spread_over(workers):
+        with spread_over(workers), progress.shown(False) if workers == "none" else nullcontext():
             analysis = pipeline.analyze(
                 recording, request.patient, request.policy, registry, request.prior, request.chart
             )

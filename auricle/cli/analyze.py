@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from auricle import progress
 from auricle.cli._batch import Outcome, Request, run_batch
 from auricle.cli._site_policy import site_setup
 from auricle.core.model.events import URGENCIES
@@ -152,10 +153,8 @@ def _with_annotations(outcomes: Iterable[Outcome], stems: Sequence[str], folder:
 
 def _shown(outcomes: Iterable[Outcome], total: int, to_terminal: bool) -> Iterator[Outcome]:
     """Errors and progress go to standard error. Reports on a terminal are their own progress."""
-    if total > 1 and not to_terminal and sys.stderr.isatty():
-        from tqdm import tqdm
-
-        outcomes = tqdm(outcomes, total=total, unit="file")
+    if total > 1 and not to_terminal:
+        outcomes = progress.counted(outcomes, total, "file")
     tally: Counter[str] = Counter()
     pressing: dict[str, list[str]] = {"critical": [], "urgent": []}
     for outcome in outcomes:

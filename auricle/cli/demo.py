@@ -55,7 +55,7 @@ def command(serve: bool, port: int) -> None:
         stack.enter_context(_temporary_site(folder / "home"))
         click.echo("Starting an independent FHIR server and Auricle, both on loopback...")
         hospital = stack.enter_context(LocalServer(folder / "fhir"))
-        url = stack.enter_context(running("127.0.0.1", port))
+        url = stack.enter_context(running("127.0.0.1", port, workers=1))
         with transaction() as session:
             servers.add(session, _NAME, Connection(hospital.url), actor=_NAME)
         subscriptions.subscribe(_NAME, url, actor=_NAME)

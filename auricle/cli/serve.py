@@ -16,7 +16,7 @@ from auricle.config import environment
 @click.option(
     "--workers",
     type=click.IntRange(0, 64),
-    help="Jobs to run at once in this process.  [default: 2, or 0 with AURICLE_BROKER_URL]",
+    help="Jobs to run at once; about one a core.  [default: 2, or 0 with AURICLE_BROKER_URL]",
 )
 @click.option("--trusted-proxy", metavar="ADDRESS", help="Believe its X-Forwarded-For and X-Forwarded-Proto.")
 def command(host: str, port: int, workers: int | None, trusted_proxy: str | None) -> None:

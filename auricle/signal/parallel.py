@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Literal, TypeVar
 
+from auricle import progress
+
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "none"]
@@ -48,7 +50,13 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
     Returns:
         The results, in the order of the pieces.
     """
-    rest, until = deque(pieces), time.perf_counter() + _ALONE_S
+    rest = deque(pieces)
+    results = _results(work, rest)
+    return iter(progress.counted(results, len(rest))) if len(rest) > 1 else results
+
+
+def _results(work: Callable[[Piece], Result], rest: deque[Piece]) -> Iterator[Result]:
+    until = time.perf_counter() + _ALONE_S
     alone = _workers.get() == "none" or cores() == 1
     while rest and (alone or len(rest) == 1 or time.perf_counter() < until):
         yield work(rest.popleft())
@@ -58,7 +66,7 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
 
 def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Result]:
     def task(places: range) -> list[Result]:
-        with spread_over("none"):
+        with spread_over("none"), progress.shown(False):
             return [work(pieces[place]) for place in places]
 
     count, places = min(cores(), len(pieces)), range(len(pieces))

@@ -1,5 +1,7 @@
 import json
 import logging
+import os
+import signal
 import socket
 from urllib.parse import urlsplit
 
@@ -106,6 +108,21 @@ def test_serve_needs_nothing_else_and_finds_work_queued_while_it_was_down(upload
         eventually(lambda: rows(Job, outcome="analysed"))
         with pytest.raises(AuricleError, match=f"cannot listen on 127.0.0.1, port {url.port}"):
             running("127.0.0.1", url.port).__enter__()
+        assert service.stop() == 0
+
+
+def test_a_second_worker_has_a_process_whose_death_costs_no_job(upload, tmp_path, monkeypatch):
+    monkeypatch.setenv("AURICLE_LEASE_S", "2")
+    with Process(tmp_path / "log", "serve", "--port", 0, "--workers", 2) as service:
+
+        def other_worker():
+            if len(rows(Job, state="queued")) < 3:
+                upload()
+            return {line["process"] for line in service.lines()} - {service.child.pid}
+
+        os.kill(eventually(other_worker).pop(), signal.SIGKILL)
+        upload()
+        eventually(lambda: len(rows(Job, outcome="analysed")) == len(rows(Job)))
         assert service.stop() == 0
 
 

@@ -114,8 +114,8 @@ def eventually(condition, timeout_s=120, every_s=0.05):
 class Process:
     """`auricle ...` with the environment as it is now, in a process group of its own."""
 
-    def __init__(self, log, *arguments):
-        self._log, self._command = log, [sys.executable, "-m", "auricle", *map(str, arguments)]
+    def __init__(self, log, *arguments, python=sys.executable):
+        self._log, self._command = log, [python, "-P", "-m", "auricle", *map(str, arguments)]
 
     def __enter__(self):
         self.start()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
+from auricle import progress
 from auricle.core.model.analysis import Step
 from auricle.core.model.beats import Beats
 from auricle.core.model.plugin_info import Kind, Needs
@@ -33,7 +34,8 @@ class Steps:
             model = plugin.model
             facts |= {"title": plugin.info.title, "version": plugin.version}
             facts |= {"model_sha256": model.sha256 if model else None}
-            result = unmet(plugin.info.needs, self.recording, beats, self.patient) or call(plugin)
+            with progress.stage(plugin.info.title):
+                result = unmet(plugin.info.needs, self.recording, beats, self.patient) or call(plugin)
         except Exception as error:  # whatever a plugin's slip sets off costs this result only
             log.debug("plugin %s failed", name, exc_info=error)
             cause = str(error) if isinstance(error, AuricleError) else f"{type(error).__name__}: {error}"

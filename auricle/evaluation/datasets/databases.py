@@ -18,6 +18,7 @@ from auricle.core.model.spans import Span, merge
 from auricle.core.pipeline import reading
 from auricle.core.plugin_host.registry import Registry
 from auricle.errors import InputError
+from auricle.progress import counted, stage
 
 T = TypeVar("T")
 
@@ -104,9 +105,9 @@ def records(data_dir: Path, database: str) -> list[Record]:
 
 def progress(items: Iterable[T], what: str) -> Iterator[T]:
     """A progress bar on standard error, when that is a terminal."""
-    from tqdm import tqdm
-
-    yield from tqdm(items, desc=what, disable=None, leave=False)
+    with stage(what):
+        bar = counted(items, unit="step")
+    yield from bar
 
 
 def _annotated(database: str, header: Path) -> Record:

@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import event, insert, select, update
 from sqlalchemy.orm import Session, SessionTransaction
 
+from auricle import progress
 from auricle.errors import InputError
 from auricle.service.db.column_types import now, storable
 from auricle.service.db.tables.audit import AuditEntry, AuditHead
@@ -84,9 +85,8 @@ def verify(session: Session, known: Head | None = None) -> Verification:
     """`known` is a head noted earlier, outside the database. Only that shows a chain cut short or made anew."""
     end, last, count = head(session), Head(0, ""), 0
     problems: list[str] = []
-    for row in session.execute(
-        select(AuditEntry.__table__).order_by(AuditEntry.number).execution_options(yield_per=2000)
-    ).mappings():
+    in_order = select(AuditEntry.__table__).order_by(AuditEntry.number).execution_options(yield_per=2000)
+    for row in progress.counted(session.execute(in_order).mappings(), end.number, "row"):
         this = Head(row["number"], row["hash"])
         if this.number != last.number + 1:
             problems.append(_missing(last.number + 1, this.number - 1))

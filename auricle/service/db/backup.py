@@ -17,7 +17,7 @@ from typing import Any
 
 from sqlalchemy import Connection, DateTime, LargeBinary, MetaData, Table, func, select
 
-from auricle import __version__
+from auricle import __version__, progress
 from auricle.config import environment
 from auricle.errors import AuricleError, InputError
 from auricle.service.audit import audit_trail
@@ -64,7 +64,8 @@ def _write(path: Path, header: dict[str, Any], connection: Connection) -> int:
                     for table in _tables(connection):
                         print(json.dumps({"table": table.name, "columns": table.columns.keys()}), file=file)
                         batch = 8 if any(isinstance(c.type, LargeBinary) for c in table.columns) else 1000
-                        for row in connection.execute(select(table).execution_options(yield_per=batch)):
+                        rows = connection.execute(select(table).execution_options(yield_per=batch))
+                        for row in progress.counted(rows, unit="row"):
                             print(json.dumps(list(row), default=_as_text), file=file)
                             count += 1
                     print(json.dumps({"rows": count}), file=file)
@@ -93,7 +94,7 @@ def restore(path: Path, *, actor: str) -> int:
                 "there is a site here already; restore into a new AURICLE_HOME or an empty database"
             )
         migrations.upgrade(connection, header["schema"])
-        if (rows := _load(lines, connection)) is None:
+        if (rows := _load(progress.counted(lines, unit="row"), connection)) is None:
             raise InputError(f"{path} is cut short, so nothing was restored")
         connection.commit()
     if key := header.get("key"):

@@ -1,15 +1,16 @@
-"""The work itself, the same in the service's own threads and in Celery's processes."""
+"""The work itself, the same in the service's own workers and in Celery's."""
 
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import cache, lru_cache
 from importlib import import_module
 
 from auricle.config.policy import Policy
 from auricle.core import pipeline
 from auricle.core.model.recording import Patient
+from auricle.core.plugin_host.isolation import Isolated
 from auricle.core.plugin_host.registry import Registry
 from auricle.errors import AuricleError
 from auricle.evaluation.simulation.ecg import simulate_ecg
@@ -154,8 +155,24 @@ def guarded(step: _Step) -> bool:
         return False
 
 
-def embedded(threads: int = 2) -> AbstractContextManager[None]:
-    return background(*[run_warm] * threads) if threads else nullcontext()
+@contextmanager
+def embedded(workers: int) -> Iterator[None]:
+    """One worker is a thread, and each other has a process, since threads would share one core."""
+    children = Isolated()
+
+    def run_in_child() -> bool:
+        return bool(children.run(_run_as_child, timeout_s=None))
+
+    with (
+        closing(children),
+        background(run_warm, *[run_in_child] * (workers - 1)) if workers else nullcontext(),
+    ):
+        yield
+
+
+def _run_as_child() -> bool:
+    logs.configure()
+    return guarded(run_warm)
 
 
 @contextmanager
