@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from contextlib import suppress
 from datetime import timedelta
 
 from sqlalchemy import delete, func, select, update
@@ -59,10 +60,12 @@ def forgive(session: Session, attempt: LoginAttempt) -> None:
 
 
 def record_refusal(session: Session, error: LoginRefused, address: str, provider: str | None) -> None:
-    """Of a sign-in through a provider. Commits."""
-    audit_trail.append(
-        session, "login.failed", users.UNKNOWN, address=address, provider=provider, reason=str(error)
-    )
+    """Of a sign-in through a provider. Anyone can cause one, so only so many go on the trail. Commits."""
+    with suppress(TooManyAttempts):
+        count_attempt(session, secrets.token_hex(), f"sso {address}")  # apart, so that it locks no one out
+        audit_trail.append(
+            session, "login.failed", users.UNKNOWN, address=address, provider=provider, reason=str(error)
+        )
     session.commit()
 
 

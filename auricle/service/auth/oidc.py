@@ -5,6 +5,7 @@ a provider's new keys hold at once.
 """
 
 import json
+import re
 import secrets
 import time
 from collections.abc import Mapping
@@ -101,6 +102,10 @@ def provider_of(pending: str) -> str:
 
 def finish(provider: IdentityProvider, pending: str, answer: Mapping[str, str]) -> Identity:
     """`answer` is the query with which the browser came back. Raises LoginRefused, with the cause."""
+    if not pending and re.fullmatch(
+        r"[a-z_]{1,40}", answer.get("error", "")
+    ):  # some refuse without the state
+        raise LoginRefused(f"the provider did not sign you in: {answer['error']}")
     began = _opened(pending)
     if began.provider != provider.name or not _is_same(answer.get("state", ""), began.state):
         raise LoginRefused("the answer belongs to another sign-in (its state differs): begin again")

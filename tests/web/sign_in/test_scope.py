@@ -1,0 +1,60 @@
+"""Setting a scope, and giving a reason. test_every_route.py checks that they hold everywhere."""
+
+import pytest
+
+from auricle.service.db.tables.auth import User
+from tests.support.analyses import holter
+from tests.support.console import PASSWORD, fields_of, store, trail
+from tests.support.service import rows
+
+
+@pytest.fixture
+def analysis():
+    return holter(1, 2)
+
+
+def test_a_limit_is_set_by_command_or_in_the_console(each_database, two_servers, analysis, run, cli, visit):
+    for server in "ward", "far":
+        store(analysis, server=server, patient="Patient/p")
+    run("user add new --role clinician --server ward --password-stdin", input=PASSWORD)
+    visitor, admin = visit("new"), visit("admin")
+
+    def sees():
+        return [number for number in (1, 2) if visitor.get(f"/analyses/{number}/patient").status_code == 200]
+
+    assert sees() == [1]
+    editor = f"/admin/users/{rows(User, name='new')[0].id}"
+    assert fields_of(admin.get(editor))["servers"] == "ward"
+    admin.post(editor, role="clinician", active="true", servers="far")
+    assert sees() == [2]
+    run("user change new --all-servers")
+    assert sees() == [1, 2]
+    assert [entry.details["servers"] for entry in trail("user.changed")] == [["far"], None]
+    assert "no server" in cli("user", "change", "new", "--server", "nowhere").output
+    assert "only a clinician" in cli("user", "change", "admin", "--server", "ward").output
+
+
+def test_removing_a_server_widens_no_scope(two_servers, run, admin):
+    run("user change clinician --server far")
+    run("server remove far", input="y\n")
+    form = fields_of(admin.get("/admin/users/2"))
+    assert admin.post("/admin/users/2", form, role="clinician", full_name="Renamed").status_code == 303
+    assert rows(User, name="clinician")[0].servers == ["far"]
+
+
+def test_a_reason_opens_one_result_for_one_session(each_database, analysis, clinician, visit):
+    for _ in range(2):
+        store(analysis, server="ward", patient="Patient/p", restricted=True)
+    wanted, form = "/analyses/1/patient", "/analyses/1/reason?next=/analyses/1/patient"
+    assert f'action="{form}"' in clinician.get(wanted).text
+    for reason in "", " . ", "x" * 501:
+        assert clinician.post(form, reason=reason).status_code == 400
+    assert trail("restricted.opened") == trail("patient.viewed") == []
+    assert clinician.post(form, reason="On call\r\ntonight").location == wanted
+    (entry,) = trail("restricted.opened")
+    assert (entry.actor, entry.patient, entry.analysis_id) == ("clinician", "Patient/p", 1)
+    assert entry.details == {"reason": "On call tonight"}
+    assert clinician.get(wanted).status_code == 200
+    assert clinician.get("/analyses/2/patient").status_code == 403
+    assert visit("clinician").get(wanted).status_code == 403
+    assert clinician.get("/analyses/1/reason?next=//other.example").location == "/analyses/1"
