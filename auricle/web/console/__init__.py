@@ -17,20 +17,9 @@ from auricle.service import logs, settings
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
-from auricle.web.console import (
-    access,
-    account,
-    analysis,
-    auditing,
-    chart,
-    clinic,
-    framing,
-    restricted,
-    signing,
-    single_sign_on,
-    uploads,
-)
+from auricle.web.console import access, analysis, auditing, clinic, signing, uploads
 from auricle.web.console.admin import changes, code_lists, operations, plugins, policy, priors, users
+from auricle.web.console.sign_in import account, chart, framing, restricted, single_sign_on
 
 _MENUS = {
     "clinician": {

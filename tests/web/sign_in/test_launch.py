@@ -13,6 +13,7 @@ def results(two_servers):
     analysis = holter(1, 2)
     for server, patient in ("ward", "p"), ("ward", "p"), ("ward", "q"), ("far", "p"):
         store(analysis, server=server, patient=f"Patient/{patient}")
+    store(analysis, server="ward", patient="Patient/p", restricted=True)
 
 
 def arrive(ehr, visitor, patient="p", subject="reader", **context):

@@ -18,8 +18,9 @@ def results() -> Response:
     """The result that a CDS card named, if it is this patient's, or else their history."""
     if not (scope := access.scope()).patient:
         abort(404, "Auricle was not opened from a patient's chart.")
-    theirs = select(StoredAnalysis.id).where(scope.analyses()).order_by(StoredAnalysis.id.desc())
-    ids = db().scalars(theirs).all()
+    theirs = select(StoredAnalysis.id).where(scope.analyses())
+    # The history is reached through a result, and a restricted one would ask for a reason.
+    ids = db().scalars(theirs.order_by(StoredAnalysis.restricted, StoredAnalysis.id.desc())).all()
     if (wanted := request.args.get("result", type=int)) in ids:
         return redirect(url_for("console.analysis.show", analysis_id=wanted))
     if ids:

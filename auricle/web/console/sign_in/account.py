@@ -8,18 +8,19 @@ from werkzeug.wrappers import Response
 from auricle.errors import InputError
 from auricle.reports.render.html import TEMPLATES
 from auricle.service.auth import logins, providers, sso_users, users
-from auricle.web.console import access, framing
+from auricle.web.console import access
 from auricle.web.console.pages import done, page, refusal
+from auricle.web.console.sign_in import framing
 from auricle.web.database import db
 
-# In the session, after signing out: the provider may still know this browser, and the next person must not get in.
+# In the session, after signing out or a refusal: the provider may still know this browser, but not the next person.
 ASK_AGAIN = "ask_again"
 
 # These, and those of single sign-on, are the only routes that need no login.
 entrance = Blueprint("entrance", __name__)
 routes = access.area("account", *users.ROLES)
 
-_STATIC = Path(__file__).parent / "static"
+_STATIC = Path(__file__).parent.with_name("static")
 _HOMES = {"clinician": "clinic.worklist", "admin": "policy.settings", "auditor": "auditing.report"}
 
 

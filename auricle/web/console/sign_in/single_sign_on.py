@@ -12,8 +12,9 @@ from auricle.service.auth import launches, logins, oidc, providers, sso_users
 from auricle.service.auth.logins import LoginRefused
 from auricle.service.db.tables.auth import IdentityProvider
 from auricle.service.ehr import patient_lookups
-from auricle.web.console import access, account, framing
+from auricle.web.console import access
 from auricle.web.console.pages import page
+from auricle.web.console.sign_in import account, framing
 from auricle.web.database import db
 
 routes = Blueprint("sso", __name__)
@@ -105,6 +106,7 @@ def _refused(error: LoginRefused, provider: IdentityProvider | None, is_launch: 
     status = 502 if isinstance(error, oidc.ProviderFailed) else 403
     g.problem = f"the provider could not be used: {error}" if status == 502 else str(error)
     if not is_launch:
+        session[account.ASK_AGAIN] = True
         return account.login_page(status)
     # Without a menu, which would lead to the patient of an earlier launch.
     g.user, g.launch = None, provider and framing.for_launch(provider)

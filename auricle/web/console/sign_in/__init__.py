@@ -1,0 +1,1 @@
+"""The ways in: a password, single sign-on, a launch from a chart, and a reason for a restricted result."""
