@@ -37,6 +37,7 @@ def test_entropies_are_exact(seed, dimension, tolerance_sd, grid_ms, gaps, paced
         # Small limits take a short series down the paths of a long one.
         patch.setattr(template_matches, "_SLAB_TEMPLATES", slab)
         patch.setattr(template_matches, "_MAX_WORDS", slab)
+        patch.setattr(template_matches, "_MAX_TEMPLATES", 8 * slab)
         patch.setattr(template_matches, "_MAX_CELLS", 2**16)
         found = entropies(series, dimension, tolerance_sd)
     expected = by_definition(series, dimension, tolerance_sd * np.nanstd(series, ddof=1))

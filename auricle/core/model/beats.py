@@ -41,16 +41,18 @@ class Beats:
         spans = intersect(self.unanalysable, [Span(0, self.duration_s)])
         if self.types is not None and len(self.types) != len(self.times_s):
             raise ValueError(f"there are {len(self.types)} types for {len(self.times_s)} beats")
-        times_s, rows = np.asarray(self.times_s, dtype=np.float64), np.arange(len(self.times_s))
+        times_s, codes = np.asarray(self.times_s, dtype=np.float64), self.type_codes
         if not (times_s[1:] > times_s[:-1]).all():
             times_s, rows = np.unique(times_s, return_index=True)
+            codes = codes[rows] if self.types else codes
         starts, ends = edges(spans)
         # A beat on the edge of a span stays, since it ends or starts a valid interval, unless nothing lies beyond.
         starts, ends = np.where(starts > 0, starts, -np.inf), np.where(ends < self.duration_s, ends, np.inf)
-        kept = np.searchsorted(starts, times_s) == np.searchsorted(ends, times_s, "right")
-        times_s = times_s[kept]
+        kept = ~_in_runs(len(times_s), times_s.searchsorted(starts, "right"), times_s.searchsorted(ends))
+        if times_s.flags.writeable or times_s.base is not None or not kept.all():
+            times_s = times_s[kept]  # or else they are another's beats, and are shared
         if self.types:
-            object.__setattr__(self, "types", self.type_codes[rows[kept]].tobytes().decode())
+            object.__setattr__(self, "types", codes[kept].tobytes().decode())
         times_s.flags.writeable = False
         object.__setattr__(self, "times_s", times_s)
         object.__setattr__(self, "unanalysable", spans)
@@ -75,7 +77,8 @@ class Beats:
         Returns:
             The beats.
         """
-        times = np.unique(np.asarray(times_s, dtype=np.float64))
+        times = np.asarray(times_s, dtype=np.float64).ravel()
+        times = times if (times[1:] > times[:-1]).all() else np.unique(times)
         end_s = float(times.max(initial=0.0)) if duration_s is None else duration_s
         marks = np.concatenate([[0.0], times, [end_s]])
         silences = [Span(marks[i], marks[i + 1]) for i in np.flatnonzero(np.diff(marks) > MAX_INTERVAL_S)]
@@ -88,11 +91,12 @@ class Beats:
     def rr_ms(self) -> NDArray[np.float64]:
         """Interval i runs from beat i to beat i + 1. It is NaN where it crosses an unanalysable span or a break."""
         starts, ends = edges([*self.unanalysable, *self.breaks])
-        crosses = np.searchsorted(starts, self.times_s[1:]) > np.searchsorted(
-            ends, self.times_s[:-1], "right"
-        )
+        rr_ms = np.diff(self.times_s)
+        rr_ms *= 1000
         # Rounding to a nanosecond keeps equal intervals equal after their times were summed.
-        rr_ms = np.where(crosses, np.nan, np.round(np.diff(self.times_s) * 1000, 6))
+        rr_ms.round(6, out=rr_ms)
+        firsts, stops = self.times_s[1:].searchsorted(starts, "right"), self.times_s[:-1].searchsorted(ends)
+        rr_ms[_in_runs(len(rr_ms), firsts, stops)] = np.nan
         rr_ms.flags.writeable = False
         return rr_ms
 
@@ -105,7 +109,10 @@ class Beats:
         """For each beat, whether its type is one of `letters`, such as "VF". All False without types."""
         if not self.types:
             return np.zeros(len(self), bool)
-        return np.isin(self.type_codes, np.frombuffer(letters.encode(), "S1"))
+        chosen = np.zeros(len(self), bool)
+        for letter in letters.encode():
+            chosen |= self.type_codes.view(np.uint8) == letter
+        return chosen
 
     def intervals_beside(self, letters: str) -> NDArray[np.bool_]:
         """For each of `rr_ms`, whether a beat of one of the types in `letters` begins or ends it."""
@@ -135,8 +142,16 @@ class Beats:
 
     def without(self, spans: Iterable[Span]) -> "Beats":
         """These beats, with `spans` treated as gaps."""
-        return replace(self, unanalysable=(*self.unanalysable, *spans))
+        spans = tuple(spans)
+        return replace(self, unanalysable=(*self.unanalysable, *spans)) if spans else self
 
     def within(self, spans: Iterable[Span]) -> "Beats":
         """These beats, with all else than `spans` treated as gaps."""
         return self.without(subtract([Span(0, self.duration_s)], spans))
+
+
+def _in_runs(count: int, firsts: NDArray[np.intp], stops: NDArray[np.intp]) -> NDArray[np.bool_]:
+    inside = np.zeros(count, bool)
+    for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
+        inside[first:stop] = True
+    return inside

@@ -1,5 +1,6 @@
 """Block 1: choose a lead, run a finder over it in chunks, time the beats, and mark what is unanalysable."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,7 @@ from auricle.core.pipeline.lead_takeover import with_other_leads
 from auricle.core.plugin_host.registry import Plugin
 from auricle.signal.ecg.beat_marks import Marks, distinct, measure
 from auricle.signal.ecg.signal_quality import noisy_spans, repaired, trusted_beats
-from auricle.signal.ecg.waveform import Chunk
+from auricle.signal.ecg.waveform import Chunk, Signal
 from auricle.signal.parallel import in_parallel
 
 MIN_FS_HZ = 50.0
@@ -48,32 +49,33 @@ def beats_from_ecg(recording: Recording, finder: Plugin, chunk_s: float = _CHUNK
 
 def _search(
     lead: Lead, finder: Plugin, within: Span, chunk_s: float, margin_s: float
-) -> tuple[Beats, Marks] | Declined:
-    """Beats, and the marks of those beats. A finder that declines some chunks loses only those."""
+) -> tuple[Beats, Signal] | Declined:
+    """Beats, and the clarity of each. A finder that declines some chunks loses only those."""
     recorded = intersect([within], [Span(0, lead.duration_s)])
     lost = list(subtract([Span(0, within.end_s)], recorded))
-    parts: list[Marks] = []
-    refusal = None
-    # Another's plugin was not promised threads, and would take a process for each.
-    search, pieces = partial(_search_chunk, finder, lead, margin_s), split(within, chunk_s)
-    for gaps, found in in_parallel(search, pieces) if finder.built_in else map(search, pieces):
-        lost += gaps
-        if isinstance(found, Declined):
-            refusal = found
-        elif found is not None:
-            parts.append(found)
-    if refusal and not parts:
-        return refusal
+    refusals: list[Declined] = []
 
-    marks = Marks.joined(parts)
-    del parts  # two weeks hold over a million beats
+    def parts() -> Iterator[Marks]:
+        # Another's plugin was not promised threads, and would take a process for each.
+        search, pieces = partial(_search_chunk, finder, lead, margin_s), split(within, chunk_s)
+        for gaps, found in in_parallel(search, pieces) if finder.built_in else map(search, pieces):
+            lost.extend(gaps)
+            if isinstance(found, Declined):
+                refusals.append(found)
+            elif found is not None:
+                yield found
+
+    marks = Marks.joined(parts())
+    if refusals and not len(marks.lean):
+        return refusals[-1]
     times_s = marks.times_s().clip(0, within.end_s)
-    order = np.argsort(times_s)
-    order = order[distinct(times_s[order]) & ~covers(lost, times_s[order])]
-    marks, times_s = marks[order], times_s[order]
+    order = np.argsort(times_s).astype(np.int32)
+    times_s = times_s[order]
+    kept = distinct(times_s) & ~covers(lost, times_s)
+    marks, times_s = marks.keep(order[kept]), times_s[kept]
     lost += noisy_spans(marks, times_s, within.end_s)
     beats = replace(trusted_beats(marks, times_s, lost, within.end_s), lead=lead.name)
-    return beats, marks[np.searchsorted(times_s, beats.times_s)]
+    return beats, marks.clarity[np.searchsorted(times_s, beats.times_s)]
 
 
 def _search_chunk(
@@ -91,7 +93,7 @@ def _search_chunk(
     found_s = chunk.start_s + peaks / fs_hz
     # Two chunks may place one beat on either side of their cut, so both keep it and `distinct` drops one.
     near = (found_s > chunk.own.start_s - 0.05) & (found_s < chunk.own.end_s + 0.05)
-    return lost, measure(samples, fs_hz, peaks, chunk.start_s)[near]
+    return lost, measure(samples, fs_hz, peaks, chunk.start_s).keep(near)
 
 
 def _good_lead(leads: list[Lead], finder: Plugin, duration_s: float) -> Lead:
@@ -117,5 +119,5 @@ def _merit(lead: Lead, finder: Plugin, probe: Span) -> float:
     found = _search(lead, finder, probe, _CHUNK_S, margin_s=0)
     if isinstance(found, Declined) or not len(found[0]):
         return 0.0
-    beats, marks = found
-    return beats.analysable_s / probe.duration_s * float(np.minimum(marks.clarity / _AMPLE_CLARITY, 1).mean())
+    beats, clarity = found
+    return beats.analysable_s / probe.duration_s * float(np.minimum(clarity / _AMPLE_CLARITY, 1).mean())

@@ -1,6 +1,7 @@
 """Measure the waveform at each peak that a finder gave: its exact time, and how much it is like a beat."""
 
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -19,7 +20,7 @@ _VOTING_BEATS = 300
 _CLOSEST_S = 0.12
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(kw_only=True, eq=False)
 class Marks:
     """A value for each peak. None of them depends on the signal's gain or offset."""
 
@@ -32,21 +33,23 @@ class Marks:
     sharpness: Signal  # its curvature over its slope, which is low in a pulse wave
 
     @classmethod
-    def joined(cls, parts: Sequence["Marks"]) -> "Marks":
-        none: NDArray[Any] = np.empty(0, np.float32)
-        return cls(
-            **{f.name: np.concatenate([none, *(getattr(p, f.name) for p in parts)]) for f in fields(cls)}
-        )
+    def joined(cls, parts: Iterable["Marks"]) -> "Marks":
+        """Each part can go once it is read, which matters for the million beats of two weeks."""
+        columns = {field.name: array("d" if field.name.endswith("_s") else "f") for field in fields(cls)}
+        for part in parts:
+            for name, column in columns.items():
+                column.frombytes(getattr(part, name).astype(column.typecode).tobytes())
+        return cls(**{name: np.frombuffer(column, column.typecode) for name, column in columns.items()})
 
-    def __getitem__(self, rows: NDArray[Any]) -> "Marks":
-        return Marks(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+    def keep(self, rows: NDArray[Any]) -> "Marks":
+        """Drop the other rows, a column at a time so that there is never a second copy."""
+        for field in fields(self):
+            setattr(self, field.name, getattr(self, field.name)[rows])
+        return self
 
     def times_s(self) -> NDArray[np.float64]:
         """Neighbours vote on R or S: each beat's own larger wave would flip, and fake an irregular rhythm."""
-        upward = (
-            running_mean(np.sign(self.lean), _VOTING_BEATS) + 1e-3 * running_mean(self.lean, _VOTING_BEATS)
-            > 0
-        )
+        upward = running_mean(np.sign(self.lean) + np.float32(1e-3) * self.lean, _VOTING_BEATS) > 0
         # An ectopic beat that plainly points the other way is timed by its own peak.
         return np.where(np.where(np.abs(self.lean) > 0.3, self.lean > 0, upward), self.top_s, self.bottom_s)
 
@@ -78,11 +81,14 @@ def distinct(times_s: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def running_mean(values: NDArray[Any], each_side: int) -> NDArray[np.float64]:
     """The window keeps its size at the ends, by sliding inward."""
-    size = min(2 * each_side + 1, len(values))
-    totals = np.concatenate([[0], np.cumsum(values, dtype=np.float64)])
-    first = np.clip(np.arange(len(values)) - each_side, 0, len(values) - size)
-    means: NDArray[np.float64] = (totals[first + size] - totals[first]) / max(size, 1)
-    return means
+    if not (size := min(2 * each_side + 1, len(values))):
+        return np.empty(0)
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, dtype=np.float64, out=totals[1:])
+    totals = totals[size:] - totals[:-size]
+    totals /= size
+    before = min(each_side, size - 1)
+    return np.pad(totals, (before, size - 1 - before), "edge")
 
 
 def _summits(rows: Signal) -> tuple[NDArray[np.float64], Signal]:

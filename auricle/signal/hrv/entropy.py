@@ -76,7 +76,9 @@ def _entropies(values: NDArray[np.float64], dimension: int, tolerance: float) ->
         return Entropies()
     values = np.append(values, np.nan)
     known = np.isfinite(values)
-    starts = np.flatnonzero(sliding_window_view(known, len(known) - dimension + 1).all(axis=0))
+    starts = np.flatnonzero(sliding_window_view(known, len(known) - dimension + 1).all(axis=0)).astype(
+        np.int32
+    )
     goes_on = known[starts + dimension]
     if (size := int(goes_on.sum())) < 2:
         return Entropies()

@@ -12,6 +12,7 @@ _USUAL_CHANGES = 5
 _LEAST_DROP, _SURE_DROP = 0.1, 0.2
 # Further than this from the usual interval, a beat was missed or invented, or the heart paused.
 _OUTLIER_SHARE = 0.3
+_BLOCK = 2**14  # windows sorted at once
 
 
 def normal_intervals(beats: Beats) -> NDArray[np.float64]:
@@ -26,9 +27,10 @@ def normal_intervals(beats: Beats) -> NDArray[np.float64]:
     rr_ms = beats.rr_ms.copy()
     previous_ms = np.append(np.nan, rr_ms)[:-1]
     usual_ms = _running_median(rr_ms, 11)
-    change_ms = _running_median(abs(rr_ms - previous_ms), 31, step=4)
-    drop = np.fmax(np.minimum(_USUAL_CHANGES * change_ms / usual_ms, _SURE_DROP), _LEAST_DROP)
-    premature = rr_ms < (1 - drop) * np.fmin(usual_ms, previous_ms)
+    drop = _USUAL_CHANGES * _running_median(abs(rr_ms - previous_ms), 31, step=4) / usual_ms
+    np.fmax(np.minimum(drop, _SURE_DROP, out=drop), _LEAST_DROP, out=drop)
+    premature = rr_ms < np.subtract(1, drop, out=drop) * np.fmin(usual_ms, previous_ms, out=previous_ms)
+    del drop, previous_ms
     pause = np.append(False, premature)[:-1]
     rr_ms[premature | pause | (abs(rr_ms / usual_ms - 1) > _OUTLIER_SHARE)] = np.nan
     return rr_ms
@@ -39,6 +41,8 @@ def _running_median(values: NDArray[np.float64], width: int, step: int = 1) -> N
     known, medians = np.isfinite(values), np.full(len(values), np.nan)
     if known.any():
         padded = np.pad(values[known].astype(np.float32), width // 2, "reflect")
-        middles = np.sort(sliding_window_view(padded, width)[::step])[:, width // 2]
+        windows = sliding_window_view(padded, width)[::step]
+        blocks = np.array_split(windows, len(windows) // _BLOCK + 1)
+        middles = np.concatenate([np.sort(block)[:, width // 2].copy() for block in blocks])
         medians[known] = middles.repeat(step)[: known.sum()]
     return medians

@@ -8,14 +8,16 @@ most faces lie on an edge already.
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.intp]
+Integers = NDArray[np.signedinteger[Any]]  # of 32 bits where there is one for each template
 
 _SLAB_TEMPLATES = 768  # thinner slabs cost more in calls than they save in bits
-_MAX_CELLS = 2**24  # 64 MB of table
+_MAX_CELLS = 2**22  # 16 MB of table
+_MAX_TEMPLATES = 150_000  # counted at once
 _MAX_WORDS = 2**15  # bitsets handled at once, so that they stay in the processor's cache
 
 
@@ -26,19 +28,52 @@ def count_neighbours(
 
     That last value alone may be NaN, which is near to nothing.
     """
-    values, ranks = np.unique(series, return_inverse=True)
-    ranks = ranks[starts + np.arange(dimension + 1)[:, None]]
-    lows = np.searchsorted(values, values - tolerance)
-    highs = np.where(np.isnan(values), lows, np.searchsorted(values, values + tolerance, "right"))
-    edges = _slab_edges(ranks, len(values))
-    slab_of = np.searchsorted(edges, np.arange(len(values) + 1), "right") - 1
+    counts = np.empty((2, len(starts)), np.int32)
+    for low, high in list(_bands(series[starts], tolerance)):
+        near = ((series >= low - tolerance) & (series <= high + tolerance))[starts]
+        own = ((series >= low) & (series <= high))[starts]
+        found = _count(*_ranked(series, starts[near], dimension + 1), tolerance)
+        counts[:, own] = found[:, own[near]]
+    return counts[0], counts[1]
+
+
+def _bands(firsts: NDArray[np.float64], tolerance: float) -> Iterator[tuple[float, float]]:
+    """Ranges of the first value, whose templates are counted with those near them, so that memory is bounded."""
+    ordered, start = np.sort(firsts), 0
+    while start < len(ordered):
+        low = ordered[start]
+        high = ordered[min(ordered.searchsorted(low - tolerance) + _MAX_TEMPLATES, len(ordered) - 1)]
+        # A band narrower than its margins would repeat much work and spare little memory.
+        high = high if high == ordered[-1] else max(high - tolerance, low + tolerance)
+        yield low, high
+        start = int(ordered.searchsorted(high, "right"))
+
+
+def _ranked(
+    series: NDArray[np.float64], starts: Integers, length: int
+) -> tuple[NDArray[np.float64], Integers]:
+    """The distinct values of these templates, and the templates as ranks among them, in columns."""
+    places = starts + np.arange(length, dtype=np.int32)[:, None]
+    used, ranks = np.zeros(len(series), bool), np.zeros(len(series), np.int32)
+    used[places] = True
+    values, ranks[used] = np.unique(series[used], return_inverse=True)
+    return values, ranks[places]
+
+
+def _count(values: NDArray[np.float64], ranks: Integers, tolerance: float) -> Integers:
+    lows = np.searchsorted(values, values - tolerance).astype(np.int32)
+    highs = np.where(
+        np.isnan(values), lows, values.searchsorted(values + tolerance, "right").astype(np.int32)
+    )
+    edges = _slab_edges(ranks, len(values)).astype(np.int32)
+    slab_of = edges.searchsorted(np.arange(len(values) + 1), "right").astype(np.int32) - 1
 
     counts = _count_whole_slabs(slab_of[ranks], slab_of[lows][ranks], slab_of[highs][ranks], len(edges))
     faces = [(edges[slab_of[lows]], edges[slab_of[highs]])] * len(ranks)
     for axis in range(len(ranks)):
         _move_faces(counts, ranks, faces, axis, (lows, highs), edges)
         faces[axis] = (lows, highs)
-    return counts[0], counts[1]
+    return counts
 
 
 def _slab_edges(ranks: Integers, distinct: int) -> Integers:
@@ -63,7 +98,7 @@ def _count_whole_slabs(slabs: Integers, lows: Integers, highs: Integers, side: i
             planes[index] += planes[index - 1]
     np.cumsum(table, axis=-1, out=table)
 
-    counts, flat = np.zeros((2, size), np.intp), table.ravel()
+    counts, flat = np.zeros((2, size), np.int32), table.ravel()
     for corner in product((False, True), repeat=axes - 1):
         line = sum((lows if low else highs)[a] * side ** (axes - 1 - a) for a, low in enumerate(corner))
         sign = (-1) ** sum(corner)
@@ -137,7 +172,7 @@ def _sorted_members(ranks: Integers, distinct: int) -> tuple[Integers, NDArray[n
 
 def _order(ranks: Integers) -> Integers:
     """As argsort, which is several times slower than sorting keys that carry their index."""
-    order: Integers = np.sort(ranks << 32 | np.arange(len(ranks))) & 0xFFFFFFFF
+    order: Integers = np.sort(ranks.astype(np.int64) << 32 | np.arange(len(ranks))) & 0xFFFFFFFF
     return order
 
 
@@ -150,7 +185,5 @@ def _prefix_sets(members: Integers) -> NDArray[np.uint64]:
 
 def _sizes(sets: NDArray[np.uint64]) -> Integers:
     # A matrix product sums short rows far faster than `sum` does, and is exact at these sizes.
-    sizes: Integers = (np.bitwise_count(sets).astype(np.float32) @ np.ones(sets.shape[1], np.float32)).astype(
-        np.intp
-    )
-    return sizes
+    sizes = np.bitwise_count(sets).astype(np.float32) @ np.ones(sets.shape[1], np.float32)
+    return np.asarray(sizes, np.int32)

@@ -51,13 +51,14 @@ def around_dropped_beats(beats: Beats, read: Reader) -> list[Window]:
     """A window centred on each interval that may have lost a beat; where there are many, on the likeliest."""
     if len(beats) < 6 or beats.duration_s < 1.5 * WINDOW_S:
         return []
-    earlier, before, long, after = sliding_window_view(beats.rr_ms, 4).T
+    longer = np.flatnonzero(beats.rr_ms[2:-1] > _LEAST_DROP * beats.rr_ms[1:-2])
+    earlier, before, long, after = sliding_window_view(beats.rr_ms, 4)[longer].T
     # After a premature beat the interval before is short, and in AF the neighbours are unlike each other.
     merit = np.minimum(long / before, 2) - 3 * np.maximum(np.minimum(earlier, after) / before - 1.1, 0)
     merit -= np.abs(np.log(after / before)) + np.maximum(700 - long, 0)
-    drops = np.flatnonzero((merit > _LEAST_DROP - 0.15) & (long > _LEAST_DROP * before))
+    drops = np.flatnonzero(merit > _LEAST_DROP - 0.15)
     most = max(round(beats.duration_s / WINDOW_S / _TILES_PER_DROP), _ALL_TILES // 8)
-    middles_s = beats.times_s[drops + 2] + long[drops] / 2000
+    middles_s = beats.times_s[longer[drops] + 2] + long[drops] / 2000
     _, apart = np.unique(middles_s // (WINDOW_S / 2), return_index=True)
     middles_s = middles_s[apart[np.argsort(-merit[drops[apart]], kind="stable")[:most]]]
 
@@ -83,7 +84,7 @@ def _tiles(beats: Beats) -> Times:
 
 def _after_changes(beats: Beats, edges_s: Times) -> list[int]:
     """The tiles just after the most abrupt changes of rate or regularity, with which flutter and block begin."""
-    log_rr = np.log(np.nan_to_num(beats.rr_ms, nan=800).clip(100).astype(np.float32))
+    log_rr = np.log(np.nan_to_num(beats.rr_ms.astype(np.float32), copy=False, nan=800).clip(100))
     firsts, stops = np.searchsorted(beats.times_s[2:], edges_s.T)
     change = np.zeros(len(edges_s))
     for values in (log_rr[1:], np.abs(np.diff(log_rr))):

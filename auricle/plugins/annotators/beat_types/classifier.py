@@ -37,7 +37,7 @@ class Networks:
 
 def beat_types(networks: Networks, leads: Sequence[Lead], beats: Beats) -> str:
     """One of "NSVFQ" for each beat."""
-    return "".join(decided(beat_chances(networks, leads, beats), beats.times_s))
+    return decided(beat_chances(networks, leads, beats), beats.times_s).astype("S1").tobytes().decode()
 
 
 def beat_chances(networks: Networks, leads: Sequence[Lead], beats: Beats) -> Floats:

@@ -49,8 +49,10 @@ class Cycles:
         if len(times_s) < 2:
             return cls(times_s, np.empty(0), beats.duration_s)
         middles_s = (times_s[:-1] + times_s[1:]) / 2
-        found = np.concatenate([[np.nan], beats.rr_ms, [np.nan]])[np.searchsorted(beats.times_s, middles_s)]
-        lengths_s = np.where(np.isfinite(found) | covers(spans, middles_s), np.diff(times_s), np.nan)
+        known = np.pad(np.isfinite(beats.rr_ms), 1)[np.searchsorted(beats.times_s, middles_s)]
+        known |= covers(spans, middles_s)
+        lengths_s = np.subtract(times_s[1:], times_s[:-1], out=middles_s)
+        lengths_s[~known] = np.nan
         return cls(times_s, lengths_s, beats.duration_s)
 
     def without(self, spans: Sequence[Span]) -> "Cycles":
@@ -74,20 +76,22 @@ class Cycles:
         def median(lengths_s: Floats) -> Any:
             return np.quantile(lengths_s, 0.5, method="lower" if fast else "higher")
 
-        def mean(values: NDArray[Any]) -> Floats:
-            return np.convolve(values, np.ones(width))[width - 1 : len(values)] / width
+        def total(values: NDArray[Any]) -> NDArray[Any]:
+            ones = np.ones(width, np.float32 if values.dtype == bool else float)
+            return np.convolve(values, ones)
 
-        each, overall = excess(self.lengths_s), excess(mean(self.lengths_s))
-        near = each > 1 / _SLACK
-        passing = ((overall > 1) & (mean(near) >= 0.5)) | ((overall > 1 / _SLACK) & (mean(each > 1) >= 0.5))
-        inside = np.convolve(np.append(passing, 0), np.ones(width))[: len(each)] > 0
+        def mean(values: NDArray[Any]) -> Floats:
+            return total(values)[width - 1 : len(values)] / width
+
+        near, over = (excess(self.lengths_s) > least for least in (1 / _SLACK, 1))
+        overall = excess(mean(self.lengths_s))
+        passing = ((overall > 1) & (mean(near) >= 0.5)) | ((overall > 1 / _SLACK) & (mean(over) >= 0.5))
+        inside = total(np.append(passing, False))[: len(over)] > 0
         # What a recording cuts short may go on, so half as many beats do at its ends.
-        cut = np.zeros(len(each), bool)
-        cut[:half] = self.times_s[0] < 2 * self.lengths_s[0] and (each[:half] > 1).all()
-        cut[-half:] |= (
-            self.duration_s - self.times_s[-1] < 2 * self.lengths_s[-1] and (each[-half:] > 1).all()
-        )
-        grown = [run for run in true_runs(each > 1) if cut[run[0]] or cut[run[1] - 1]] if cut.any() else []
+        cut = np.zeros(len(over), bool)
+        cut[:half] = self.times_s[0] < 2 * self.lengths_s[0] and over[:half].all()
+        cut[-half:] |= self.duration_s - self.times_s[-1] < 2 * self.lengths_s[-1] and over[-half:].all()
+        grown = [run for run in true_runs(over) if cut[run[0]] or cut[run[1] - 1]] if cut.any() else []
         for start, stop in grown:
             inside[start:stop] = True
         for start, stop in true_runs(inside):

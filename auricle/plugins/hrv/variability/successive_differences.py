@@ -14,12 +14,14 @@ def indices(rr_ms: Floats) -> dict[str, float]:
     first, second = rr_ms[:-1][paired], rr_ms[1:][paired]
     if len(first) < 2:
         first = second = np.full(2, np.nan)
+    large, signs = _large_changes(abs(changes[paired])), np.sign(changes).astype(np.float32)
+    del changes
     return {
         **_differences(second - first, float(np.nanmean(rr_ms))),
-        **_large_changes(abs(changes[paired])),
+        **large,
         **_poincare(first, second),
         **_asymmetry(first, second),
-        **_fragmentation(np.sign(changes)),
+        **_fragmentation(signs),
         **capacities(rr_ms),
     }
 
@@ -63,22 +65,31 @@ def _poincare(first: Floats, second: Floats) -> dict[str, float]:
 
 def _asymmetry(first: Floats, second: Floats) -> dict[str, float]:
     """Points above the Poincaré plot's diagonal are decelerations (d), those below accelerations (a)."""
-    signs = np.sign(np.round(second - first, 4))
+    signs = np.sign(np.round(second - first, 4)).astype(np.float32)
     slower, faster, level = signs > 0, signs < 0, signs == 0
-    across = abs(signs * (second - first)) / np.sqrt(2)
-    along = (first + second - (first[0] + second[0])) / np.sqrt(2)
-    along_squared = (along - along.mean()) ** 2
-    angles = abs(signs * (np.pi / 4 - np.arctan(second / first)))
-    areas = angles * (first**2 + second**2)
+
+    def by_side(values: Floats) -> Floats:
+        return np.array([values[side].sum() for side in (slower, faster)])
+
+    def percent_slower(values: Floats) -> float:
+        sums = by_side(values)
+        return float(100 * sums[0] / sums.sum())
+
+    def angles() -> Floats:
+        return np.abs(np.pi / 4 - np.arctan(second / first))
 
     values = {
-        "GI": 100 * (across @ slower) / across.sum(),
-        "SI": 100 * (angles @ slower) / angles.sum(),
-        "AI": 100 * (areas @ slower) / areas.sum(),
+        "GI": percent_slower(abs(second - first)),
+        "SI": percent_slower(angles()),
+        "AI": percent_slower(angles() * (first**2 + second**2)),
         "PI": 100 * faster.sum() / (~level).sum() if np.isfinite(signs).all() else np.nan,
     }
-    short = np.array([across**2 @ side for side in (slower, faster)]) / (len(first) - 1)
-    long = np.array([along_squared @ (side + level / 2) for side in (slower, faster)]) / (len(first) - 1)
+    short = by_side((second - first) ** 2) / 2 / (len(first) - 1)
+    along = first + second - (first[0] + second[0])
+    along = (along - along.mean()) ** 2 / 2
+    long = (by_side(along) + along[level].sum() / 2) / (len(first) - 1)
+    if np.isnan(signs).any():
+        short = long = np.full(2, np.nan)
     for deviation, share, variances in (
         ("SD1", "C1", short),
         ("SD2", "C2", long),
@@ -89,7 +100,7 @@ def _asymmetry(first: Floats, second: Floats) -> dict[str, float]:
     return values
 
 
-def _fragmentation(signs: Floats) -> dict[str, float]:
+def _fragmentation(signs: NDArray[np.float32]) -> dict[str, float]:
     inflections = abs(np.diff(signs)) > 0
     segments = np.concatenate([_run_lengths(signs > 0), _run_lengths(signs < 0)])
     changes = np.isfinite(signs).sum()
