@@ -26,6 +26,7 @@ from auricle.fhir.references import local_reference, observation_reference
 from auricle.fhir.write.upload import upload
 from auricle.fhir.write.withdrawing import Written, retract_report
 from auricle.fhir.write.writing import transaction_for, write_report
+from auricle.reports.content.header import Header
 from auricle.reports.render.json import to_document
 from auricle.reports.render.text import render_text
 
@@ -95,7 +96,18 @@ def analyze(
         # A dangerous event must reach a clinician, even when nothing is known of AF.
         if analysis.status == "error" and analysis.urgency not in ("critical", "urgent"):
             raise AuricleError(f"{source.reference}: {analysis.reason}")
-        written = None if dry_run else write_report(client, source, analysis, recording, screens=True)
+        header = Header(
+            patient_name=source.patient_name,
+            patient_id=source.patient,
+            record_number=fetched.record_number,
+            birth_date=fetched.birth_date,
+            recorded_on=source.effective,
+        )
+        written = (
+            None
+            if dry_run
+            else write_report(client, source, analysis, recording, screens=True, header=header)
+        )
         if written:
             _record(
                 server,

@@ -49,6 +49,7 @@ class Profile(BaseModel):
     forms: tuple[Literal["text", "html", "pdf"], ...] = Field(default=("text", "html", "pdf"), min_length=1)
     versioned_references: bool = True
     result_extensions: bool = True
+    signer_references: bool = True
     moves_patients: bool = True
     if_match: bool = True
     max_body_bytes: Annotated[int, Field(ge=20_000)] | None = None

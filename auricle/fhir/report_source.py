@@ -1,7 +1,6 @@
-"""What a report needs to know beyond the analysis. Both are stored: only add fields, with defaults."""
+"""What a report needs to know beyond the analysis. It is stored: only add fields, with defaults."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +18,3 @@ class Source:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", tuple(self.labels))  # JSON gives a list back
-
-
-@dataclass(frozen=True)
-class Review:
-    confirmed: bool
-    clinician: str
-    at: datetime
-    note: str | None = None

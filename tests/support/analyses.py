@@ -12,8 +12,11 @@ from auricle.core.model.chart import Chart, ChartEntry, ChartFact
 from auricle.core.model.events import Event
 from auricle.core.model.recording import Lead, Patient, Recording
 from auricle.core.model.results import Attention, Finding, Screening
+from auricle.core.model.signature import Signature
 from auricle.core.model.spans import Span, covers, total_s
 from auricle.core.pipeline import bayes
+from auricle.core.review.edits import Edit
+from auricle.core.review.overlay import overlay, signed
 from auricle.evaluation.simulation.ecg import simulate_ecg
 from auricle.reports.content.hrv_names import INDICES
 
@@ -136,3 +139,12 @@ def with_chart(analysis, known_af=False, unknown_diabetes=False):
         entries=(pressure,),
     )
     return replace(analysis, chart=chart, scores=(score, unused), advice=(advice,))
+
+
+def as_signed(analysis, *edits, **signature):
+    """Each edit is a dict of an Edit's fields."""
+    stated = {"clinician": "Dr Placeholder", "at": datetime(2025, 3, 5, 8, tzinfo=UTC)}
+    stated["verdict"] = "corrected" if edits else "confirmed"
+    return signed(
+        overlay(analysis, [Edit(**each) for each in edits]).analysis, Signature(**stated | signature)
+    )

@@ -18,6 +18,7 @@ from auricle.fhir.write.observation_parts import (
     word,
 )
 from auricle.reports.content import wording
+from auricle.reports.content.clock import elapsed
 from auricle.reports.content.event_sections import MOST_KINDS, has_beat_summary
 from auricle.reports.content.wording.events import by_kind, reading
 
@@ -26,13 +27,13 @@ _LISTED_EVENTS = 50
 _INTERPRETATIONS = {"critical": ("AA", "Critical abnormal"), "urgent": ("A", "Abnormal")}
 
 
-def event_concepts(analysis: Analysis, is_confirmed: bool) -> list[Resource]:
+def event_concepts(analysis: Analysis) -> list[Resource]:
     """The urgency unless it is routine, and each kind of event, for a report's `conclusionCode`."""
     concepts = [_urgency(analysis.urgency)] if analysis.urgency in ("critical", "urgent") else []
     for worst, *_ in by_kind(analysis)[:MOST_KINDS]:
         codings = [codes.coding(codes.OWN_CODES, worst.kind, wording.kind_name(worst.kind))]
         # Others' software acts on a diagnosis code, so what may be artefact does not carry one.
-        is_certain = analysis.has_waveform and (is_confirmed or not worst.doubtful)
+        is_certain = analysis.has_waveform and (analysis.is_final or not worst.doubtful)
         if is_certain and worst.kind in codes.SNOMED_OF_EVENT:
             codings.insert(0, codes.coding(codes.SNOMED, *codes.SNOMED_OF_EVENT[worst.kind]))
         concepts.append({"coding": codings, "text": printable(reading(worst))})
@@ -42,7 +43,7 @@ def event_concepts(analysis: Analysis, is_confirmed: bool) -> list[Resource]:
 def event_results(analysis: Analysis) -> Iterator[Resource]:
     """Nothing for a routine result that no annotator was asked about, so that its report stays as it is."""
     urgency = analysis.urgency
-    if not analysis.annotator_steps and urgency is None:
+    if not (analysis.annotator_steps or analysis.events or urgency):
         return
     yield result(
         "urgency",
@@ -74,7 +75,7 @@ def event_results(analysis: Analysis) -> Iterator[Resource]:
 
 def _kind(events: list[Event]) -> Resource:
     worst, listed = events[0], sorted(events[:_LISTED_EVENTS], key=lambda event: event.start_s)
-    note = f"The worst: {wording.event_name(worst)}, from {wording.clock(worst.start_s)}."
+    note = f"The worst: {wording.event_name(worst)}, from {elapsed(worst.start_s)}."
     if len(listed) < len(events):
         note += f" The {len(listed)} worst are listed."
     in_all = quantity(round(total_s(event.span for event in events), 1), "s")

@@ -1,8 +1,6 @@
 """An analysis as FHIR resources, with stable ids, each placed after those that it refers to."""
 
 import base64
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -14,19 +12,23 @@ from auricle.core.model.analysis import Analysis
 from auricle.core.model.recording import Recording
 from auricle.fhir import codes
 from auricle.fhir.elements import Resource, moment, printable, pruned, reference_to
-from auricle.fhir.report_source import Review, Source
+from auricle.fhir.report_source import Source
+from auricle.fhir.write import states
 from auricle.fhir.write.event_observations import event_concepts
 from auricle.fhir.write.identifiers import marked, stable_id
 from auricle.fhir.write.observation_parts import percentage
-from auricle.fhir.write.result_observations import results
+from auricle.fhir.write.result_observations import machine_answer_stands, results
 from auricle.reports.content import wording
-from auricle.reports.content.header import AMENDED, Header, review_preface, signed
+from auricle.reports.content.header import AMENDED, Header
 from auricle.reports.render.text import render_text
 
 DEVICE_ID = stable_id("device", __version__)
 _NAME = f"Auricle {__version__}"
 _DEVICE = {"reference": f"Device/{DEVICE_ID}", "display": _NAME}
 _TITLE = "ECG rhythm analysis"
+_NOT_SIGNED = "That result was signed, and this one is not yet."
+# What a signature does not make the clinician's own statement.
+_MACHINES_OWN = ("af-probability", "af-prior", "detector-findings")
 # How the names begin of the elements that hold a result.
 _SAYING = (
     "value", "component", "interpretation", "dataAbsentReason", "prediction",
@@ -47,8 +49,9 @@ class Draft:
     recording: Recording | None
     source: Source | None
     issued: datetime
-    review: Review | None = None
-    amends: bool = False
+    header: Header | None = None  # where more is known of the patient than `source` says
+    replaces: str | None = None  # the state of the other report that the server holds
+    known_as: str | None = None  # the state under which an earlier release wrote this very report
 
     @cached_property
     def report_id(self) -> str:
@@ -56,19 +59,11 @@ class Draft:
 
     @cached_property
     def state(self) -> str:
-        """Digests of the input, the result and any review. The time of writing is not among them."""
-        # Without the notices, so that adding one does not amend every report in the EHR.
-        analysis = wording.as_digested(self.analysis)
-        texts = map(wording.without_notices, [wording.conclusion(analysis), render_text(analysis)])
-        said = [*texts, list(results(analysis))]
-        parts = [self.source.sha256[:16] if self.source else "file", _digest(said)]
-        if review := self.review:
-            parts.append(_digest([review.confirmed, review.clinician, review.note]))
-        return ".".join(parts)
+        return self.known_as or states.state(self.source, self.analysis, self._machine_results)
 
     def resources(self, forms: bool = True) -> list[Resource]:
         """`forms=False` spares rendering the report, for one that is on the server already."""
-        observations = [self._observation(result) for result in results(self.analysis)]
+        observations = [self._observation(result) for result in self._results]
         written = [*observations, self._report(observations, forms), *self._risk()]
         if self._status == "cancelled":
             written = [r if r["id"] == self.report_id else emptied(r, "cancelled") for r in written]
@@ -78,7 +73,7 @@ class Draft:
         """For a server that takes no DiagnosticReport."""
         note = {
             "status": "current",
-            "docStatus": "final" if self.review else "preliminary",
+            "docStatus": self._note_status,
             "type": self._code,
             "subject": self._subject,
             "date": instant(self.issued),
@@ -89,10 +84,29 @@ class Draft:
         }
         return pruned(self._resource("DocumentReference", self.report_id, note))  # type: ignore[no-any-return]
 
+    @cached_property
+    def _results(self) -> list[Resource]:
+        return list(results(self.analysis))
+
+    @property
+    def _machine_results(self) -> list[Resource]:
+        return list(results(self.analysis.original)) if self.analysis.original else self._results
+
     @property
     def _status(self) -> str:
-        """An amended result is preliminary again: FHIR's `amended` would claim that a person verified it."""
-        return "preliminary" if self.review is None else "final" if self.review.confirmed else "cancelled"
+        """FHIR keeps `amended` and `corrected` for what a person changes after a report was final."""
+        if (signature := self.analysis.signature) is None:
+            return "preliminary"
+        if not signature.is_final:
+            return "cancelled"
+        if signature.earlier is None:
+            return "final"
+        return "corrected" if signature.changes_findings else "amended"
+
+    @property
+    def _note_status(self) -> str:
+        signature = self.analysis.signature
+        return "preliminary" if signature is None else "amended" if signature.earlier else "final"
 
     @property
     def _subject(self) -> Resource:
@@ -109,7 +123,8 @@ class Draft:
 
     @property
     def _clinician(self) -> Resource:
-        return {"display": self.review and self.review.clinician}
+        signature = self.analysis.signature
+        return {"reference": signature.practitioner, "display": signature.clinician} if signature else {}
 
     @property
     def _code(self) -> Resource:
@@ -126,34 +141,23 @@ class Draft:
         return started_at.isoformat() if started_at.tzinfo else started_at.date().isoformat()
 
     @property
-    def _signature(self) -> str | None:
-        review = self.review
-        return signed(review.confirmed, review.clinician, _utc(review.at)) if review else None
-
-    @property
-    def _preface(self) -> list[str]:
-        if (review := self.review) is None:
-            return [AMENDED] * self.amends
-        return review_preface(self._signature or "", review.note, review.confirmed)
-
-    @property
     def _opening(self) -> list[str]:
-        """A list of reports shows only the first words, so the urgency comes before even the preface."""
-        pressing = self.analysis.urgency in ("critical", "urgent") and self._status != "cancelled"
-        return [f"{wording.lead_line(self.analysis)}."] * bool(pressing and self._preface) + self._preface
+        """A list of reports shows only the first words, so an urgency comes before the news of an amendment."""
+        if self.replaces is None or self.analysis.signature:
+            return []
+        lead = [f"{wording.lead_line(self.analysis)}."] * (self.analysis.urgency in ("critical", "urgent"))
+        return [*lead, f"{AMENDED} {_NOT_SIGNED}" if states.is_signed(self.replaces) else AMENDED]
 
     @property
     def _text_form(self) -> Resource:
-        preface = "".join(f"{line}\n\n" for line in self._opening)
-        return attachment(
-            "text/plain; charset=utf-8",
-            (preface + render_text(self.analysis, self._status == "final")).encode(),
-        )
+        text = "\n\n".join([*self._opening, render_text(self.analysis)])
+        return attachment("text/plain; charset=utf-8", text.encode())
 
     def _resource(self, kind: str, own_id: str, elements: Resource) -> Resource:
         return marked({"resourceType": kind, "id": own_id, **elements}, own_id, self.report_id, self.state)
 
     def _observation(self, result: Resource) -> Resource:
+        code = result["code"]["coding"][0]["code"]
         elements = {
             "status": self._status,
             "category": [codes.concept(f"{codes.HL7}/observation-category", "procedure", "Procedure")],
@@ -161,27 +165,22 @@ class Draft:
             "encounter": self._encounter,
             "effectiveDateTime": self._effective,
             "issued": instant(self.issued),
-            "performer": [self._clinician],
+            "performer": [] if code in _MACHINES_OWN else [self._clinician],
             "device": _DEVICE,
             "derivedFrom": [self._recording],
         }
-        return self._resource(
-            "Observation", stable_id(self.report_id, result["code"]["coding"][0]["code"]), elements | result
-        )
+        return self._resource("Observation", stable_id(self.report_id, code), elements | result)
 
     def _report(self, observations: list[Resource], forms: bool) -> Resource:
         analysis = self.analysis
         verdicts = [
             codes.concept(codes.OWN_CODES, analysis.category, wording.CATEGORY_LABELS[analysis.category])
+            | ({"text": wording.af_headline(analysis)} if analysis.is_final else {})
         ]
         # Others' software acts on the diagnosis code, so a suggestion does not carry it.
-        if (
-            analysis.status == "af"
-            and analysis.has_waveform
-            and (analysis.category == "af-likely" or self.review)
-        ):
+        if analysis.category == "af-likely" and analysis.has_waveform:
             verdicts.insert(0, codes.concept(*codes.AF))
-        events = event_concepts(analysis, is_confirmed=self.review is not None)
+        events = event_concepts(analysis)
         verdicts = [*events, *verdicts] if wording.alert(analysis) else [*verdicts, *events]
         warnings = [f"Warning: {wording.sentence(warning)}" for warning in analysis.warnings]
         elements = {
@@ -199,7 +198,7 @@ class Draft:
             "resultsInterpreter": [self._clinician],
             "result": [{"reference": reference_to(observation)} for observation in observations],
             "conclusion": printable(
-                " ".join([*self._opening, wording.conclusion(analysis, self._status == "final"), *warnings]),
+                " ".join([*self._opening, wording.conclusion(analysis), *warnings]),
                 100_000,
             ),
             "conclusionCode": [] if self._status == "cancelled" else verdicts,
@@ -211,14 +210,11 @@ class Draft:
         from auricle.reports.render.html import render_html
         from auricle.reports.render.pdf import render_pdf
 
-        source, review = self.source, self.review
-        header = Header(
+        source = self.source
+        header = self.header or Header(
             patient_name=source.patient_name if source else None,
             patient_id=source.patient if source else None,
             recorded_on=source.effective if source else None,
-            signature=self._signature,
-            note=review.note if review else None,
-            rejected=self._status == "cancelled",
         )
         return [
             self._text_form,
@@ -230,7 +226,7 @@ class Draft:
 
     def _risk(self) -> list[Resource]:
         detection = self.analysis.detection
-        if detection is None or detection.probability is None:
+        if detection is None or detection.probability is None or not machine_answer_stands(self.analysis):
             return []
         start = moment(self._effective)
         end = (
@@ -259,7 +255,7 @@ class Draft:
             "performer": _DEVICE,
             "basis": [self._recording, *({"reference": reference} for reference in basis)],
             "prediction": [prediction],
-            "note": [{"text": wording.DISCLAIMER}],
+            "note": [{"text": wording.disclaimer(self.analysis)}],
         }
         return [self._resource("RiskAssessment", stable_id(self.report_id, "risk"), elements)]
 
@@ -273,7 +269,10 @@ class Draft:
                 "display": f"SHA-256 {self.source.sha256}",
             }
         agents = [{"type": codes.concept(roles, "author"), "who": _DEVICE}]
-        agents += [{"type": codes.concept(roles, "verifier"), "who": self._clinician}] * bool(self.review)
+        if signature := self.analysis.signature:
+            is_author = signature.conclusion or signature.verdict == "corrected"
+            taken = ("verifier", "author") if is_author else ("verifier",)
+            agents += [{"type": codes.concept(roles, role), "who": self._clinician} for role in taken]
         used = [
             {"display": wording.plugin_version(step)}
             for step in self.analysis.steps
@@ -283,17 +282,15 @@ class Draft:
             "target": [{"reference": reference_to(resource)} for resource in written],
             "recorded": instant(self.issued),
             "activity": codes.concept(
-                f"{codes.HL7}/v3-DataOperation", "UPDATE" if self.amends or self.review else "CREATE"
+                f"{codes.HL7}/v3-DataOperation",
+                "CREATE" if self.replaces is None and not signature else "UPDATE",
             ),
+            "occurredDateTime": signature and instant(signature.at),
+            "reason": [{"text": signature and signature.reason}],
             "agent": agents,
             "entity": [{"role": "source", "what": what} for what in (recording, *used)],
         }
         return self._resource("Provenance", stable_id(self.report_id, "provenance", self.state), elements)
-
-
-def is_signed(state: str, source: Source) -> bool:
-    """Whether this is the `Draft.state` of a reviewed report on the same input."""
-    return state.startswith(source.sha256[:16]) and state.count(".") == 2
 
 
 def report_bundle(analysis: Analysis, recording: Recording | None = None) -> Resource:
@@ -356,7 +353,3 @@ def _device() -> Resource:
         "version": [{"value": __version__}],
         "note": [{"text": wording.DISCLAIMER}],
     }
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]

@@ -29,7 +29,9 @@ def results(analysis: Analysis) -> Iterator[Resource]:
     """Each has a code of its own, which also names it within the report."""
     yield from event_results(analysis)
     if detection := analysis.detection:
-        yield from _detection(analysis, detection)
+        if machine_answer_stands(analysis):
+            yield from _probability(analysis, detection)
+        yield from _episodes(analysis, detection)
     yield from advice_results(analysis)
     if hrv := analysis.hrv:
         for rhythm, when, indices in (("sinus", "outside AF", hrv.sinus), ("af", "during AF", hrv.af)):
@@ -80,8 +82,13 @@ def results(analysis: Analysis) -> Iterator[Resource]:
         )
 
 
-def _detection(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
-    plugin, episodes = detection.plugin, detection.episodes
+def machine_answer_stands(analysis: Analysis) -> bool:
+    """Once a clinician has answered otherwise on AF, software must not find the probability and act on it."""
+    return (analysis.original or analysis).status == analysis.status
+
+
+def _probability(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
+    plugin = detection.plugin
     if posterior := detection.posterior:
         yield result(
             "af-probability",
@@ -99,6 +106,19 @@ def _detection(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
         wording.prior(prior),
         valueQuantity=share(prior.probability),
     )
+    if detection.findings:
+        yield result(
+            "detector-findings",
+            "The detector's findings",
+            plugin,
+            component=finding_components(plugin, detection.findings),
+        )
+
+
+def _episodes(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
+    episodes, found = detection.episodes, (analysis.original or analysis).detection
+    is_machines = found and (found.episodes, found.burden) == (episodes, detection.burden)
+    plugin = detection.plugin if is_machines else "As read by a clinician"
     analysable_s = analysis.beats.analysable_s if analysis.beats is not None else 0.0
     yield result(
         "af-burden",
@@ -121,13 +141,6 @@ def _detection(analysis: Analysis, detection: AfResult) -> Iterator[Resource]:
             coded("af-episode", "Episode, from the start of the recording", valueRange=s) for s in spans
         ],
     )
-    if detection.findings:
-        yield result(
-            "detector-findings",
-            "The detector's findings",
-            plugin,
-            component=finding_components(plugin, detection.findings),
-        )
 
 
 def _evidence(posterior: Posterior) -> list[Resource]:

@@ -17,6 +17,7 @@ _PLAINER: tuple[tuple[str, Any], ...] = (
     ("versioned_references", False),
     ("result_extensions", False),
     ("meta_source", "urn:auricle"),
+    ("signer_references", False),
     ("strict_documents", True),
 )
 _SMALLER = (("text", "pdf"), ("text",))
@@ -34,6 +35,8 @@ def fall_backs(profile: Profile, too_large: bool) -> Iterator[tuple[str, Profile
 def shaped(resource: Resource, profile: Profile, source: Source | None, duration_s: float | None) -> Resource:
     """`source` is None for a resource that was read back from the server, and so has its period already."""
     kind = resource["resourceType"]
+    if not profile.signer_references:
+        resource = _by_name_only(resource)
     if kind == "Provenance" and not profile.versioned_references:
         entities = [entity | {"what": _unversioned(entity["what"])} for entity in items(resource, "entity")]
         return resource | {"entity": entities}
@@ -105,6 +108,17 @@ def _unversioned(reference: Resource) -> Resource:
     address, _, version = str(reference.get("reference", "")).partition("/_history/")
     said = ", ".join(filter(None, (f"Version {version}", text(reference, "display"))))
     return {"reference": address, "display": said} if version else reference
+
+
+def _by_name_only(value: Any) -> Any:
+    """Without references to practitioners, such as one who has left the server since signing."""
+    if isinstance(value, list):
+        return [_by_name_only(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if str(value.get("reference")).startswith("Practitioner") and "display" in value:
+        return {"display": value["display"]}
+    return {name: _by_name_only(item) for name, item in value.items()}
 
 
 def _only_loinc(concept: Resource) -> Resource:

@@ -7,13 +7,15 @@ from datetime import UTC, datetime
 from functools import partial
 
 from auricle.core.model.analysis import Analysis
+from auricle.core.model.signature import Signature
+from auricle.core.review.overlay import signed
 from auricle.errors import InputError
 from auricle.fhir import codes
 from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.elements import pruned
 from auricle.fhir.errors import FhirError
 from auricle.fhir.meta import inheritable_labels, with_meta
-from auricle.fhir.report_source import Review, Source
+from auricle.fhir.report_source import Source
 from auricle.fhir.write.withdrawing import Written, retract_report
 from auricle.fhir.write.writing import write_report
 
@@ -41,7 +43,7 @@ def try_writing(
         labels=labels,
     )
     analysis = Analysis(source=source.reference, status="inconclusive", reason=_SAID, duration_s=0.0)
-    write = partial(write_report, client, source, analysis)
+    write = partial(write_report, client, source)
     done: list[Written] = []
 
     def step(label: str, action: Callable[[str | None], Written | None]) -> bool:
@@ -60,8 +62,8 @@ def try_writing(
         )
         return not written.stale
 
-    review = Review(True, "Auricle's connection test", now)
-    passed = [step("Write", lambda _: write())]
+    final = signed(analysis, Signature(clinician="Auricle's connection test", at=now, verdict="confirmed"))
+    passed = [step("Write", lambda _: write(analysis))]
     if (
         not done
         and not client.profile.unsigned_notes
@@ -69,7 +71,7 @@ def try_writing(
     ):
         passed.clear()  # this server takes a result only once it is signed
     if done or not passed:
-        passed.append(step("Sign", lambda previous: write(review=review, previous=previous)))
+        passed.append(step("Sign", lambda previous: write(final, previous=previous)))
     if done:
         passed.append(step("Withdraw", partial(retract_report, client, source.reference, _SAID, patient)))
     if stand_in:

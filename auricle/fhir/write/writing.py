@@ -12,12 +12,14 @@ from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.elements import Resource, reference_to
 from auricle.fhir.errors import FhirError
 from auricle.fhir.profiles import Profile
-from auricle.fhir.report_source import Review, Source
+from auricle.fhir.report_source import Source
+from auricle.fhir.write import states
 from auricle.fhir.write.existing_resources import Holdings
 from auricle.fhir.write.identifiers import RETRACTED, state_of
-from auricle.fhir.write.report import DEVICE_ID, Draft, is_signed, without_screens
+from auricle.fhir.write.report import DEVICE_ID, Draft, without_screens
 from auricle.fhir.write.resource_writer import ResourceWriter, Way
 from auricle.fhir.write.withdrawing import MOVED, Action, Written, withdraw, withdraw_results
+from auricle.reports.content.header import Header
 
 # Words in a server's refusal, and the setting that may answer it.
 _REMEDIES = {
@@ -36,16 +38,18 @@ def write_report(
     recording: Recording | None = None,
     *,
     screens: bool = False,
-    review: Review | None = None,
+    header: Header | None = None,
     previous: str | None = None,
     never_written: bool = False,
+    is_written: bool = False,
 ) -> Written:
     """Write a DiagnosticReport, or else a note.
 
-    `previous` is where the last report on this Observation went. A `review` is refused if the server has a report
-    on other input, unless the caller knows that this result is the latest and was `never_written`.
+    `previous` is where the last report on this Observation went. A signature is refused if the server has a report
+    on other input, unless the caller knows that this result is the latest and was `never_written`. `is_written` says
+    that it has been written just as it is, so that the first release's report of it is left alone.
     """
-    draft = _draft(source, analysis, recording, screens, review)
+    draft = replace(_draft(source, analysis, recording, screens), header=header)
     holdings, kinds = Holdings(client, draft.report_id, source.patient), client.capabilities.report_kinds
     if not kinds:
         raise FhirError("the server takes neither a DiagnosticReport nor a DocumentReference")
@@ -54,8 +58,10 @@ def write_report(
     refusals: list[FhirError] = []
     for kind in kinds:
         held = holdings.reports(kind, previous)
-        if review and not never_written:
+        if analysis.signature and not never_written:
             _check_is_latest(held, source)
+        if is_written:
+            draft = _as_first_released(draft, state_of(held.get(source.patient)) or "")
         try:
             written = _write_as(kind, holdings, held, draft, previous)
         except FhirError as error:
@@ -77,7 +83,7 @@ def transaction_for(
     client: FhirClient, source: Source, analysis: Analysis, recording: Recording | None, screens: bool = False
 ) -> Resource:
     """What a first write sends to a server that takes everything."""
-    draft = _draft(source, analysis, recording, screens, None)
+    draft = _draft(source, analysis, recording, screens)
     holdings = Holdings(client, draft.report_id, source.patient)
     writer = ResourceWriter(holdings, Way(client_ids=True, together=True), source, analysis.duration_s)
     for resource in draft.resources():
@@ -85,20 +91,29 @@ def transaction_for(
     return client.transaction_of(writer.pending)
 
 
-def _draft(
-    source: Source, analysis: Analysis, recording: Recording | None, screens: bool, review: Review | None
-) -> Draft:
-    if analysis.status == "error" and not analysis.events:
+def _draft(source: Source, analysis: Analysis, recording: Recording | None, screens: bool) -> Draft:
+    if analysis.status == "error" and not (analysis.events or analysis.signature):
         raise AuricleError(f"the analysis failed, so no report is written: {analysis.reason}")
-    analysis = replace(analysis if screens else without_screens(analysis), source=source.reference)
-    return Draft(
-        analysis=analysis, recording=recording, source=source, issued=datetime.now(UTC), review=review
-    )
+
+    def shown(analysis: Analysis) -> Analysis:
+        return replace(
+            analysis if screens else without_screens(analysis),
+            source=source.reference,
+            original=analysis.original and shown(analysis.original),
+        )
+
+    return Draft(analysis=shown(analysis), recording=recording, source=source, issued=datetime.now(UTC))
+
+
+def _as_first_released(draft: Draft, state: str) -> Draft:
+    """That release's state cannot be worked out again, since it digested sentences that have changed."""
+    is_same = states.is_of(state, draft.source) and states.is_signed(state) == bool(draft.analysis.signature)
+    return replace(draft, known_as=state) if is_same and states.is_of_first_release(state) else draft
 
 
 def _check_is_latest(held: Mapping[str | None, Resource], source: Source) -> None:
     state = state_of(held.get(source.patient))
-    if held and (source.patient not in held or (state and not state.startswith(source.sha256[:16]))):
+    if held and (source.patient not in held or (state and not states.is_of(state, source))):
         raise AuricleError(
             "the report was amended or withdrawn after this analysis, so the review was not written"
         )
@@ -118,12 +133,13 @@ def _write_as(
     state = state_of(mine) or ""
     # The same result, signed since. Or another prior or model, which does not undo a signature.
     is_same = state.startswith(f"{draft.state}.")
-    if mine and (is_same or (not draft.review and is_signed(state, source))):
+    is_settled = states.is_signed(state) and states.is_of(state, source) and not draft.analysis.signature
+    if mine and (is_same or is_settled):
         written = _relabel(holdings.around(mine), mine, source, "unchanged" if is_same else "kept")
     else:
         if kind == "DocumentReference":
             _check_note_is_possible(holdings, draft, mine)
-        draft = replace(draft, amends=bool(held) and state != draft.state)
+        draft = replace(draft, replaces=state if held and state != draft.state else None)
         written = _write_somehow(kind, holdings, held, draft, previous)
     return replace(written, stale=(*stale, *written.stale))
 
@@ -142,7 +158,7 @@ def _check_note_is_possible(holdings: Holdings, draft: Draft, held: Resource | N
     profile = holdings.client.profile
     if profile.note_needs_encounter and not (draft.source and draft.source.encounter):
         raise FhirError("the server takes a note only with an encounter, and the ECG names none", status=422)
-    if not (profile.unsigned_notes or draft.review):
+    if not (profile.unsigned_notes or draft.analysis.signature):
         if held:
             withdraw(holdings.around(held), held, "the recording has changed, and its new result is unsigned")
         raise FhirError(
@@ -219,7 +235,9 @@ def _reconcile(holdings: Holdings, draft: Draft, kind: str, report: Resource | N
         else:
             writer.moved[reference_to(resource)] = None
     writer.finish()
-    action: Action = "reviewed" if draft.review else "amended" if draft.amends else "created"
+    action: Action = (
+        "reviewed" if draft.analysis.signature else "created" if draft.replaces is None else "amended"
+    )
     where = writer.moved[f"{kind}/{draft.report_id}"] or ""
     return _written(writer, where, action if writer.written else "unchanged")
 

@@ -60,19 +60,9 @@ def write(
     with transaction() as session:
         screens = policies.at(session, row.policy_version).screens_in_ehr
         review = reviews.review_of(session, row)
-        analysis = results.as_signed(session, row, analysis)
+        analysis = results.as_signed(session, row, analysis, review.version if review else 0)
         earlier = _rows(session, lease.job)
         lease.hold(session)
-    signed = (
-        None
-        if review is None
-        else report_source.Review(
-            analysis.is_final,
-            review.full_name or review.user_name,
-            review.created_at,
-            review.note,
-        )
-    )
     stale = _leave_other_charts(lease, client, earlier, row.patient)
     try:
         written = write_report(
@@ -81,9 +71,10 @@ def write(
             analysis,
             recording,
             screens=screens,
-            review=signed,
+            header=reviews.header_of(row, None),
             previous=_last_report(earlier),
             never_written=row.written_at is None,
+            is_written=(review or row).written_at is not None,
         )
     except FhirError as error:
         if error.refused and row.written_at is None:

@@ -10,6 +10,7 @@ from auricle.fhir.elements import Resource, items, parse_json, printable, text
 from auricle.fhir.references import local_reference
 from auricle.service import settings
 from auricle.service.audit import audit_trail
+from auricle.service.auth import launches
 from auricle.service.db.tables.cds import CdsIssuer
 from auricle.service.db.tables.servers import Server
 from auricle.service.ehr import patient_lookups
@@ -66,8 +67,9 @@ def view_patient() -> dict[str, Any]:
         audit_trail.append(
             db(), "analysis.viewed", f"cds:{user}", **where, through="cds-hooks", issuer=issuer.issuer
         )
+    can_launch = launches.can_launch(db(), server.name)
     db().commit()
-    return {"cards": [card.document(_root()) for card in cards]}
+    return {"cards": [card.document(_root(), can_launch) for card in cards]}
 
 
 @blueprint.post(f"/{SERVICE_ID}/feedback")

@@ -3,6 +3,7 @@
 from auricle.core.model.advice import Advice
 from auricle.fhir import codes
 from auricle.reports.content import wording
+from auricle.reports.content.clock import when
 from auricle.service.analyses import anticoagulation
 from auricle.web.cds.cards import ADVICE_REASONS, Card, Indicator, Suggestion, card_id, fitted
 from auricle.web.cds.result_cards import Result
@@ -12,7 +13,7 @@ _FLUTTER = ("5370000", "Atrial flutter")
 _AMBULATORY_ECG = ("164850009", "Ambulatory ECG")
 
 
-def advice_cards(af: Result | None, latest: Result) -> list[Card]:
+def advice_cards(af: Result | None, latest: Result | None) -> list[Card]:
     """One card for each advice of the patient's firmest AF result, and of their latest result."""
     # An old recording's rate is not today's.
     given = [
@@ -35,17 +36,17 @@ def _card(advice: Advice, result: Result) -> Card:
     row, analysis = result.row, result.analysis
     summary = advice.summary
     if result.stale_since:
-        summary = fitted(summary.removesuffix("."), f"by the chart of {result.stale_since:%Y-%m-%d}")
+        summary = fitted(summary.removesuffix("."), f"by the chart of {when(result.stale_since)[:10]}")
     return Card(
         uuid=card_id(row.server, row.id, row.result_sha256, row.verdict, advice.fingerprint),
         summary=summary,
         indicator=_indicator(advice),
         paragraphs=[
-            f"{result.recording}: {wording.leading_finding(analysis)}; {row.verdict or 'not yet reviewed'}.",
+            f"{result.recording}: {wording.leading_finding(analysis)}; {result.review}.",
             *(wording.score_line(score) for score in analysis.scores if score.applies),
             *wording.advice_paragraphs(advice),
             result.chart_age,
-            wording.DISCLAIMER,
+            wording.disclaimer(analysis),
         ],
         override_reasons=ADVICE_REASONS,
         suggestion=_suggestion(advice, result),

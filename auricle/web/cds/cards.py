@@ -47,12 +47,15 @@ class Card:
     job_id: int | None = None
     advice: str | None = None  # its code
 
-    def document(self, root_url: str) -> Resource:
+    def document(self, root_url: str, launches: bool) -> Resource:
+        """With `launches` the EHR signs the clinician in, by SMART."""
         link = {
             "label": "Open and acknowledge in Auricle" if self.insists else "Open the analysis in Auricle",
             "url": f"{root_url}/analyses/{self.analysis_id}",
             "type": "absolute",
         }
+        if launches:
+            link |= {"url": f"{root_url}/smart/launch", "type": "smart", "appContext": str(self.analysis_id)}
         card: Resource = {
             "uuid": self.uuid,
             "summary": printable(self.summary, MAX_SUMMARY),

@@ -19,7 +19,7 @@ from auricle.web.cds.result_cards import Result, job_cards, result_card, stale_r
 _MOST_ALERTS = 3
 _COLUMNS = (
     *("id", "state", "reference", "status", "verdict", "af_on_ecg", "urgency", "event_urgency"),
-    *("acknowledged_at", "recorded_at", "created_at", "fhir_source"),
+    *("acknowledged_at", "recorded_at", "created_at", "fhir_source", "restricted"),
 )
 _OUTCOMES = {
     "af": "with AF",
@@ -27,6 +27,7 @@ _OUTCOMES = {
     "inconclusive": "inconclusive",
     "error": "not analysed for AF",
     "rejected": "rejected by a clinician",
+    "restricted": "restricted",
 }
 
 
@@ -57,19 +58,24 @@ def _of_results(session: Session, server: str, patient: str, rows: Sequence[Any]
     urgent = [row for row in valid if row.event_urgency in ("critical", "urgent") and row not in critical]
     with_af = [row for row in valid if row.status == "af" or row.af_on_ecg]
     with_af.sort(key=lambda row: (not row.af_on_ecg, row.verdict != "confirmed", row.urgency))
+    # Advice would tell what a restricted result says.
+    open_af = [row for row in with_af if not row.restricted][:1]
 
     old_chart = None if charts.refresh(server, patient) else charts.stored(session, server, patient)
     results = {}
     for number in dict.fromkeys(
-        row.id for row in (*critical[:_MOST_ALERTS], *urgent[:1], *with_af[:1], current[0])
+        row.id for row in (*critical[:_MOST_ALERTS], *urgent[:1], *with_af[:1], *open_af, current[0])
     ):
         row = session.get_one(StoredAnalysis, number)
         analysis = charts.advised(session, row, standing(session, row))
         results[number] = Result(row, analysis, old_chart.read_at if old_chart else None)
     tally = _tally(current, len(critical))
     return [
-        *(result_card(session, result, tally) for result in results.values()),
-        *advice_cards(results[with_af[0].id] if with_af else None, results[current[0].id]),
+        *(result_card(result, tally) for result in results.values()),
+        *advice_cards(
+            results[open_af[0].id] if open_af else None,
+            None if current[0].restricted else results[current[0].id],
+        ),
     ]
 
 
@@ -80,7 +86,11 @@ def _taken(row: Any) -> str:
 
 def _tally(rows: Sequence[Any], critical: int) -> str | None:
     """An inconclusive or rejected result is not one without AF."""
-    counts = Counter("rejected" if row.verdict == "rejected" else row.status for row in rows)
+    counts = Counter(map(_outcome, rows))
     parts = [f"{counts[outcome]} {said}" for outcome, said in _OUTCOMES.items() if counts[outcome]]
     waiting = f" {critical} critical results wait to be acknowledged." if critical > 1 else ""
     return f"This patient's {len(rows)} results: {', '.join(parts)}.{waiting}" if len(rows) > 1 else None
+
+
+def _outcome(row: Any) -> str:
+    return "restricted" if row.restricted else "rejected" if row.verdict == "rejected" else str(row.status)

@@ -9,14 +9,16 @@ from sqlalchemy.orm import Session
 from auricle.core.model.advice import Advice
 from auricle.core.model.analysis import Analysis
 from auricle.reports.content import wording
+from auricle.reports.content.clock import Clock, when
 from auricle.service.analyses import alerts
-from auricle.service.analyses.reviews import recorded_on, review_of
+from auricle.service.analyses.reviews import recorded_on
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.ehr import write_notices
 from auricle.web.cds.cards import RESULT_REASONS, Card, Indicator, card_id, fitted
 
 _LISTED_JOBS = 5
+_RESTRICTED = "A reason is needed to open it. This does not mean that it is normal."
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,34 @@ class Result:
         if self.stale_since:
             return (
                 "The chart could not be read just now. This goes by the chart of "
-                f"{self.stale_since:%Y-%m-%d %H:%M} UTC, without any drug or diagnosis added since."
+                f"{when(self.stale_since)}, without any drug or diagnosis added since."
             )
         return wording.chart_read(self.analysis.chart) if self.analysis.chart else None
 
     @property
     def recording(self) -> str:
         """Such as "ECG of 2025-03-04"."""
-        started_at = self.analysis.started_at
-        day = started_at.date() if started_at else recorded_on(self.row)
-        when = f"of {day}" if day else f"analysed on {self.row.created_at:%Y-%m-%d}"
-        return f"{'ECG' if self.analysis.has_waveform else 'Recording'} {when}"
+        began = Clock.of(self.analysis.started_at, recorded_on(self.row)).began
+        day = f"of {began[:10]}" if began else f"analysed on {when(self.row.created_at)[:10]}"
+        return f"{'ECG' if self.analysis.has_waveform else 'Recording'} {day}"
+
+    @property
+    def review(self) -> str:
+        """In a few words, such as "not yet reviewed" or "corrected"."""
+        if (signature := self.analysis.signature) is None:
+            return self.row.verdict or (
+                "edited, not yet signed" if self.analysis.is_corrected else "not yet reviewed"
+            )
+        if signature.verdict == "invalid":
+            return "cancelled"
+        return "amended" if signature.earlier and signature.is_final else signature.verdict
+
+    @property
+    def found(self) -> Analysis:
+        """What was found, even where the report is cancelled, and so states nothing."""
+        return (
+            replace(self.analysis, signature=None) if wording.is_cancelled(self.analysis) else self.analysis
+        )
 
     def says(self, advice: Advice) -> bool:
         """Whether the result's own card holds this advice. A card more would only tire the reader."""
@@ -48,26 +67,40 @@ class Result:
         return waits_for_signature or advice.code in ("urgent-review", "confirm-on-ecg")
 
 
-def result_card(session: Session, result: Result, tally: str | None) -> Card:
-    row, indicator = result.row, _indicator(result)
-    review = review_of(session, row) if row.verdict else None
-    paragraphs = [] if row.verdict == "rejected" and indicator == "info" else _findings(result)
-    if row.state != "current":
-        paragraphs.append("The recording has changed since, and a later analysis has replaced this one.")
-    if row.acknowledged_at:
-        paragraphs.append(f"Acknowledged by {row.acknowledged_by} on {row.acknowledged_at:%Y-%m-%d}.")
-    if review:
-        paragraphs.append(f"{review.verdict.capitalize()} by {review.full_name or review.user_name}.")
-        paragraphs.append(review.note and f"Note: {review.note}")
+def result_card(result: Result, tally: str | None) -> Card:
+    row, analysis, indicator = result.row, result.analysis, _indicator(result)
+    paragraphs = _paragraphs(result) if not row.restricted else [_RESTRICTED]
+    # An override must not quiet findings that its clinician never saw.
+    is_changed = analysis.is_corrected or (analysis.signature and analysis.signature.earlier)
+    changes = [analysis.findings, analysis.signature and analysis.signature.version] if is_changed else []
     return Card(
-        uuid=card_id(row.server, row.id, row.result_sha256, row.verdict, indicator),
+        uuid=card_id(row.server, row.id, row.result_sha256, row.verdict, indicator, *changes),
         summary=_summary(result),
         indicator=indicator,
-        paragraphs=[*paragraphs, tally, wording.DISCLAIMER],
+        paragraphs=[*paragraphs, tally, wording.disclaimer(analysis)],
         override_reasons=RESULT_REASONS if indicator == "warning" else (),
         insists=indicator == "critical",
         analysis_id=row.id,
     )
+
+
+def _paragraphs(result: Result) -> list[str | None]:
+    row, analysis = result.row, result.analysis
+    paragraphs: list[str | None] = []
+    if words := wording.own_words(analysis):
+        paragraphs.append(f"The clinician's conclusion: {words}")
+    if row.verdict != "rejected" or alerts.is_open(row):
+        paragraphs += _findings(result)
+    if row.state != "current":
+        paragraphs.append("The recording has changed since, and a later analysis has replaced this one.")
+    if row.acknowledged_at:
+        paragraphs.append(f"Acknowledged by {row.acknowledged_by} on {when(row.acknowledged_at)}.")
+    if signature := analysis.signature:
+        paragraphs.append(wording.signature_line(analysis))
+        paragraphs.append(f"Note: {signature.note}" if signature.note and not signature.is_final else None)
+    elif analysis.is_corrected:
+        paragraphs.append("A reader has edited these findings, which reach the report once they are signed.")
+    return [*paragraphs, None if row.verdict == "rejected" else wording.history(analysis)]
 
 
 def _indicator(result: Result) -> Indicator:
@@ -80,40 +113,44 @@ def _indicator(result: Result) -> Indicator:
 
 def _summary(result: Result) -> str:
     """An EHR may show it alone, so it leads with the urgency and counts the warnings."""
-    row, analysis = result.row, result.analysis
+    row, analysis = result.row, result.found
     finding, is_alert = wording.leading_finding(analysis), alerts.is_open(row)
-    if row.verdict == "rejected" and not is_alert:
+    is_over = row.verdict == "rejected" and not is_alert
+    is_pressing = analysis.urgency in ("critical", "urgent") and not is_over
+    opening = f"{wording.urgency_label(analysis.urgency)}. " if is_pressing else ""
+    if row.restricted:
+        return f"{opening}{result.recording}: restricted result, open it in Auricle"
+    if is_over and result.review == "cancelled":
+        return f"{result.recording}: a clinician cancelled the report, as the recording is not valid"
+    if is_over:
         return f'{result.recording}: a clinician rejected the result "{finding}"'
     clauses = [_af_verdict(analysis)]
     if wording.alert(analysis):
         clauses.insert(0, wording.mid_sentence(finding))
-    is_pressing = analysis.urgency in ("critical", "urgent")
-    opening = f"{wording.urgency_label(analysis.urgency)}. " if is_pressing else ""
     return fitted(
         f"{opening}{result.recording}: {clauses[0]}",
         "not yet acknowledged" if is_alert else None,
         *clauses[1:],
-        "since replaced" if row.state != "current" else row.verdict or "not yet reviewed",
+        "since replaced" if row.state != "current" else result.review,
         wording.count(len(analysis.warnings), "warning") if analysis.warnings else None,
     )
 
 
 def _af_verdict(analysis: Analysis) -> str:
     verdict = wording.mid_sentence(wording.af_headline(analysis))
-    if analysis.status == "af" and (probability := analysis.detection and analysis.detection.probability):
+    probability = analysis.detection and analysis.detection.probability
+    if analysis.status == "af" and probability and not wording.is_readers(analysis):
         return f"{verdict} (probability {wording.chance(probability)})"
     return f"{verdict}, consider longer monitoring" if analysis.category == "monitor" else verdict
 
 
 def _findings(result: Result) -> list[str | None]:
-    analysis, alert = result.analysis, wording.alert(result.analysis)
-    is_settled = (
-        result.row.verdict == "confirmed" and result.row.af_on_ecg
-    )  # so there is nothing left to confirm
+    analysis, alert = result.found, wording.alert(result.found)
+    is_settled = result.row.verdict == "confirmed" and result.row.af_on_ecg  # with nothing left to confirm
     return [
         alert and f"{alert[0]}. {alert[1]}",
         f"{wording.af_headline(analysis)}. {wording.observed(analysis)}",
-        wording.certainty(analysis),
+        None if wording.is_readers(analysis) else wording.certainty(analysis),
         wording.forecast(analysis) if analysis.category == "monitor" else None,
         None if alert else wording.events_seen(analysis),
         None if is_settled else wording.later_steps(analysis),

@@ -14,7 +14,7 @@ from auricle.errors import InputError
 from auricle.fhir.references import observation_reference
 from auricle.reports.render.json import to_document
 from auricle.service import settings
-from auricle.service.auth import tokens
+from auricle.service.auth import restrictions, tokens
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import ApiToken
@@ -96,6 +96,8 @@ def _submit_files(token: ApiToken) -> Job:
         trigger="api",
         patient_id=asked.patient_id,
         patient_name=asked.patient_name,
+        record_number=asked.record_number,
+        birth_date=asked.birth_date,
         patient=Patient(
             age_years=asked.age, sex=asked.sex, weight_kg=asked.weight_kg, height_cm=asked.height_cm
         ),
@@ -123,6 +125,11 @@ def _view(job: Job, token: ApiToken) -> Response:
     view = JobView.model_validate(job, from_attributes=True)
     if job.analysis_id and job.state in ("done", "failed"):
         row = db().get_one(StoredAnalysis, job.analysis_id)
+        if not restrictions.open_to_token(db(), token, row, request.args.get("reason")):
+            db().commit()  # a job that was just queued stays queued
+            abort(
+                403, f"the result of job {job.id} is restricted: read it with ?reason=TEXT, which is audited"
+            )
         analysis = results.as_signed(db(), row)
         made = {
             "urgency": analysis.urgency,

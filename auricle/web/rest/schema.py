@@ -25,6 +25,8 @@ class FileRequest(_Request):
 
     patient_id: str | None = None
     patient_name: str | None = None
+    record_number: str | None = None
+    birth_date: str | None = Field(None, description="Such as 1952-06-01")
     age: float | None = Field(None, ge=0, le=130, description="Years, at the time of the recording")
     sex: Literal["female", "male"] | None = None
     weight_kg: float | None = None
@@ -57,6 +59,9 @@ class AnalysisView(BaseModel):
     state: Literal["current", "superseded", "retracted"] = Field(description="Rely only on a current one")
     urgency: Literal["critical", "urgent", "routine"] | None = Field(
         description="Read it first, whatever the AF status. Null when the recording was not checked for events."
+    )
+    restricted: bool = Field(
+        description="Its ECG is labelled restricted: show it only to someone who states a reason"
     )
     acknowledged_at: datetime | None = Field(description="When a clinician acknowledged a critical result")
     verdict: Literal["confirmed", "rejected"] | None = Field(
@@ -105,6 +110,12 @@ def openapi() -> dict[str, Any]:
         "description": "One file, or the files of one WFDB record",
     }
     job_id = [{"name": "job_id", "in": "path", "required": True, "schema": {"type": "integer"}}]
+    reason = {
+        "name": "reason",
+        "in": "query",
+        "description": "Why a restricted result is read. It goes on the audit trail.",
+        "schema": {"type": "string"},
+    }
     bodies = {
         "application/json": _schema("ObservationRequest"),
         "multipart/form-data": _schema("FileRequest"),
@@ -124,7 +135,8 @@ def openapi() -> dict[str, Any]:
             "/api/v1/jobs": {"post": submit | {"requestBody": {"required": True, "content": bodies}}},
             "/api/v1/jobs/{job_id}": {
                 "parameters": job_id,
-                "get": _operation("read", "A job's state, and its result once it has one", 200, 404),
+                "get": _operation("read", "A job's state, and its result once it has one", 200, 400, 403, 404)
+                | {"parameters": [reason]},
             },
             "/api/v1/jobs/{job_id}/retry": {
                 "parameters": job_id,
@@ -145,7 +157,7 @@ _ANSWERS = {
     202: "The job, which is queued",
     400: "The request cannot be used as it is",
     401: "No valid token",
-    403: "The token is for another server",
+    403: "The token is for another server, or must give a reason to read a restricted result",
     404: "No such job, or not one that this token may see",
     413: "The body is past the limit",
     415: "The body is neither JSON nor a multipart form",

@@ -4,17 +4,23 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
-import pytest
 
-from auricle.config.policy import Thresholds
 from auricle.core.model.beats import Beats
 from auricle.core.model.spans import Span
 from auricle.fhir import codes
 from auricle.fhir.read.fetching import fetch
-from auricle.fhir.report_source import Review
 from auricle.fhir.write.report import Draft
 from auricle.fhir.write.writing import write_report
-from tests.support.analyses import CHECKED, analysis_of, event, with_chart, with_events, with_forecast
+from auricle.reports.content import wording
+from tests.support.analyses import (
+    CHECKED,
+    analysis_of,
+    as_signed,
+    event,
+    with_chart,
+    with_events,
+    with_forecast,
+)
 from tests.support.fhir_server import add_ecg
 from tests.support.fhir_validators import assert_valid
 
@@ -69,24 +75,21 @@ def test_the_probability_stays_the_basis_of_the_risk():
     assert {"reference": f"Observation/{written(analysis)[1]['af-probability']['id']}"} in risk["basis"]
 
 
-@pytest.mark.parametrize("fields", [{"amends": True}, {"review": Review(True, "Dr Placeholder", AT, "yes")}])
-def test_the_urgency_comes_before_a_preface(fields):
-    assert written(with_events(SINUS, event()), **fields)[0]["conclusion"].startswith("Critical: pause")
+def test_the_urgency_comes_before_an_amendment_and_a_clinicians_words():
+    analysis = with_events(SINUS, event())
+    for report, _ in written(analysis, replaces="earlier"), written(as_signed(analysis, conclusion="Yes")):
+        assert report["conclusion"].startswith("Critical: pause")
 
 
 def test_what_may_be_artefact_has_no_diagnosis_code_until_it_is_confirmed():
     analysis = with_events(SINUS, replace(VT, doubtful=True))
     assert "25569003" not in coded(written(analysis)[0]["conclusionCode"])
-    assert "25569003" in coded(
-        written(analysis, review=Review(True, "Dr Placeholder", AT))[0]["conclusionCode"]
-    )
+    assert "25569003" in coded(written(as_signed(analysis))[0]["conclusionCode"])
 
 
 def test_a_rejected_result_keeps_no_flag_or_value():
-    report, found = written(
-        with_chart(with_events(AF, event())), review=Review(False, "Dr Placeholder", AT, "no")
-    )
-    assert report["conclusion"].startswith("Rejected by") and "conclusionCode" not in report
+    report, found = written(as_signed(with_chart(with_events(AF, event())), verdict="rejected", note="no"))
+    assert report["conclusion"].startswith("Cancelled: ") and "conclusionCode" not in report
     assert not [n for result in found.values() for n in result if n.startswith(("value", "interpretation"))]
 
 
@@ -110,18 +113,43 @@ def test_a_score_has_its_items_and_its_basis():
     assert found["advice.consider-anticoagulation"]["valueString"].startswith("If confirmed")
 
 
-def test_a_result_of_the_first_release_keeps_the_state_that_its_ehr_holds():
-    """The digests were made by that release. With another, a repeated write would amend the report."""
-    beats = Beats.from_times(np.arange(200) * 0.75)
-    stored_with_it = Thresholds(monitor_probability=0.2)
-    af, sinus = analysis_of(beats, [Span(10, 70)]), replace(analysis_of(beats), thresholds=stored_with_it)
-    noisy = replace(sinus, status="inconclusive", reason="too noisy", detection=None, hrv=None)
-    assert [draft(analysis).state for analysis in (af, with_forecast(sinus), noisy)] == [
-        "file.259a925657c8d1f7",
-        "file.2f87206a3214cba6",
-        "file.02ab4944d05ba92e",
+def test_the_state_follows_the_result_and_not_its_wording(monkeypatch):
+    analysis = with_chart(with_events(AF, event()))
+    others = [
+        with_events(AF, event()),
+        with_chart(with_events(AF, event(length_s=7.3))),
+        with_chart(with_events(analysis_of(BEATS, [Span(10, 70)], ratio=5), event())),
+        with_forecast(analysis),
+        as_signed(analysis),
+        as_signed(analysis, conclusion="Mine"),
+        as_signed(analysis, {"action": "move", "ids": ("af-0",), "end_s": 60}),
+        as_signed(analysis, {"action": "move", "ids": ("af-0",), "end_s": 61}),
     ]
-    assert draft(with_events(sinus, event())).state != draft(with_events(sinus)).state != draft(sinus).state
+    state, said = draft(analysis).state, written(analysis)
+    assert len({state, *(draft(other).state for other in others)}) == 1 + len(others)
+
+    for name in "conclusion", "certainty", "events_seen", "event_name", "score_line":
+        monkeypatch.setattr(wording, name, lambda *_, **__: "Other words")
+    reworded = replace(analysis, advice=(replace(analysis.advice[0], summary="Other words."),))
+    assert draft(reworded).state == state and written(reworded) != said
+
+
+def test_a_report_of_the_first_release_is_labelled_and_not_amended(
+    client, fhir_server, patient, text_form_only
+):
+    source = fetch(client, add_ecg(fhir_server, patient, duration_s=2)).source
+    first = write_report(client, source, AF)
+    for reference in first.resources:
+        if marks := [
+            m for m in fhir_server.get(reference).get("identifier", []) if "Device" not in reference
+        ]:
+            marks[-1]["value"] = f"{source.sha256[:16]}.259a925657c8d1f7"
+            fhir_server.change(reference, identifier=marks)
+    assert first.report not in write_report(client, source, AF, is_written=True).resources
+    write_report(client, replace(source, labels=(f"{codes.HL7}/v3-Confidentiality|R",)), AF, is_written=True)
+    report = fhir_server.get(first.report)
+    assert "Amended" not in report["conclusion"] and "R" in [c["code"] for c in report["meta"]["security"]]
+    assert write_report(client, source, as_signed(AF), is_written=True).action == "reviewed"
 
 
 def test_a_server_takes_events_and_scores_and_loses_those_that_no_longer_hold(

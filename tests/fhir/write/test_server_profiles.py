@@ -4,7 +4,6 @@ import base64
 import json
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import pytest
 
@@ -16,19 +15,17 @@ from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.client.subscriptions import subscribe, unsubscribe
 from auricle.fhir.errors import FhirError
 from auricle.fhir.read.fetching import fetch
-from auricle.fhir.report_source import Review
 from auricle.fhir.validation import check_resource
 from auricle.fhir.write.report import Draft, attachment
 from auricle.fhir.write.upload import upload
 from auricle.fhir.write.withdrawing import retract_report
 from auricle.fhir.write.writing import write_report
-from tests.support.analyses import strip
+from tests.support.analyses import as_signed, strip
 from tests.support.fhir_server import Listener, add_patient, reports, simulated_observation
 from tests.support.fhir_validators import assert_valid
 from tests.support.vendor_proxy import IDENTITIES, OWNER, VendorProxy, refusal, sent
 
 AF, SINUS = (replace(strip(rhythm)[0], hrv=None) for rhythm in ("af", "sinus"))
-SIGNED = Review(True, "Dr Placeholder", datetime(2025, 3, 5, 8, 0, tzinfo=UTC))
 CONFIDENTIALITY = f"{codes.HL7}/v3-Confidentiality"
 OWNED = {"security": [{"system": OWNER, "code": "ward"}]}
 
@@ -91,8 +88,8 @@ def test_a_guessed_profile_writes_signs_moves_and_withdraws_with_no_refusal(
     first = write_report(client, source, AF)
     assert (client.profile.base, first.warnings) == (name, ())
     assert write_report(client, source, AF).action == "unchanged"
-    signed = write_report(client, source, AF, review=SIGNED, previous=first.report)
-    assert latest_words(fhir_server, patient).startswith("Confirmed by Dr Placeholder")
+    signed = write_report(client, source, as_signed(AF), previous=first.report)
+    assert "signed by Dr Placeholder" in latest_words(fhir_server, patient)
     assert_valid(fhir_server.get(signed.report))
 
     other = add_patient(fhir_server)
@@ -139,12 +136,12 @@ def test_where_notes_must_be_signed_an_unsigned_result_only_withdraws_the_old_on
     lacks = ["transaction", "updateCreate", "conditionalCreate", "DiagnosticReport.create"]
     proxy, client = vendor("oracle-health", performer=performer, lacks=lacks)
     source = new_source()
-    write_report(client, source, AF, review=SIGNED)
+    write_report(client, source, as_signed(AF))
     changed = replace(source, sha256="1" * 64)
     with pytest.raises(FhirError, match="once a clinician signs"):
         write_report(client, changed, SINUS)
     assert latest_words(fhir_server, patient).startswith("Withdrawn")
-    write_report(client, changed, SINUS, review=SIGNED, never_written=True)
+    write_report(client, changed, as_signed(SINUS), never_written=True)
     assert "NO ATRIAL FIBRILLATION" in latest_words(fhir_server, patient)
     assert (len(fhir_server.search("DocumentReference", patient=patient)), proxy.refused) == (1, [])
 
@@ -181,7 +178,7 @@ def test_labels_are_inherited_and_what_others_add_is_kept(client, fhir_server, n
     security = [{"system": CONFIDENTIALITY, "code": "R"}]
     meta = {"security": security, "tag": [{"system": "urn:ward", "code": "audit"}], "source": "urn:ward"}
     fhir_server.change(written.report, meta=meta, identifier=[*report["identifier"], theirs])
-    signed = write_report(client, source, AF, review=SIGNED)
+    signed = write_report(client, source, as_signed(AF))
     assert labels(fhir_server.get(signed.report)) == ["R", "AIAST"]
 
     stricter = replace(source, labels=(f"{CONFIDENTIALITY}|V",))
@@ -208,10 +205,10 @@ def test_a_label_that_is_added_during_a_write_is_not_overwritten(client, proxy, 
 
     proxy.intercept = label_first
     with pytest.raises(FhirError, match="412") as caught:
-        write_report(client, source, AF, review=SIGNED)
+        write_report(client, source, as_signed(AF))
     assert caught.value.passing
     proxy.intercept = lambda request: None
-    write_report(client, source, AF, review=SIGNED)
+    write_report(client, source, as_signed(AF))
     assert "R" in labels(fhir_server.get(report))
 
 

@@ -13,12 +13,11 @@ from auricle.fhir.client.connection import Connection
 from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.errors import FhirError
 from auricle.fhir.read.fetching import fetch
-from auricle.fhir.report_source import Review
 from auricle.fhir.write.audit_events import audit_bundle, audit_event
 from auricle.fhir.write.report import Draft, report_bundle
 from auricle.fhir.write.withdrawing import retract_report
 from auricle.fhir.write.writing import write_report
-from tests.support.analyses import holter, strip, with_forecast, with_screen
+from tests.support.analyses import as_signed, holter, strip, with_forecast, with_screen
 from tests.support.fhir_server import add_ecg, add_patient, reports
 from tests.support.fhir_validators import assert_valid, faults
 
@@ -115,7 +114,7 @@ def test_a_report_is_amended_signed_and_retracted(client, proxy, fhir_server, so
     assert {(o["status"], "valueQuantity" in o) for o in stale} == {("entered-in-error", False)}
 
     write_report(client, source, SINUS)
-    signed = write_report(client, source, SINUS, review=Review(True, "Dr Пример", AT, "agreed"))
+    signed = write_report(client, source, as_signed(SINUS, clinician="Dr Пример", note="agreed"))
     assert write_report(client, source, SINUS).action == "unchanged", "a repeat must not undo the signature"
     (report,) = reports(fhir_server, source.patient)
     assert (signed.action, report["status"]) == ("reviewed", "final")
@@ -131,20 +130,19 @@ def test_a_report_is_amended_signed_and_retracted(client, proxy, fhir_server, so
     assert {o["status"] for o in results(fhir_server, source).values()} == {"entered-in-error"}
     assert_valid(*map(fhir_server.get, {*signed.resources, *retracted.resources}))
     with pytest.raises(AuricleError, match="amended or withdrawn"):
-        write_report(client, source, SINUS, review=Review(True, "Dr Late", AT))
+        write_report(client, source, as_signed(SINUS, clinician="Dr Late"))
 
 
 def test_a_rejection_leaves_no_result_standing(client, fhir_server, source):
     write_report(client, source, AF)
-    written = write_report(client, source, AF, review=Review(False, "Dr Placeholder", AT, "frequent ectopy"))
+    written = write_report(client, source, as_signed(AF, verdict="rejected", note="frequent ectopy"))
     stored = [fhir_server.get(reference) for reference in written.resources]
     assert_valid(*stored)
     assert {resource.get("status") for resource in stored} == {"cancelled", None}
     assert not any(key.startswith(("value", "prediction", "conclusionCode")) for r in stored for key in r)
     conclusion = fhir_server.get(written.report)["conclusion"]
-    assert conclusion.startswith(
-        'Rejected by Dr Placeholder on 2025-03-05 08:00 UTC. Note: "frequent ectopy"'
-    )
+    assert conclusion.startswith("Cancelled: a clinician rejected the result.")
+    assert "frequent ectopy" in conclusion and "by Dr Placeholder on 2025-03-05 08:00 UTC" in conclusion
 
 
 @pytest.mark.parametrize("lacking", [*SERVERS.values(), NOTES_ONLY], ids=[*SERVERS, "notes"])
@@ -208,12 +206,10 @@ def test_a_server_that_does_not_say_whether_it_takes_our_ids(client, proxy, fhir
 def test_a_note_stands_in_for_the_report(client, proxy, fhir_server, source):
     proxy.without(*NOTES_ONLY)
     write_report(client, source, AF)
-    write_report(client, source, SINUS, review=Review(True, "Dr Placeholder", AT))
+    write_report(client, source, as_signed(SINUS))
     (note,) = fhir_server.search("DocumentReference", patient=source.patient)
     assert note["docStatus"] == "final"
-    assert note_text(note).startswith(
-        "Confirmed by Dr Placeholder"
-    ) and "NO ATRIAL FIBRILLATION" in note_text(note)
+    assert "signed by Dr Placeholder" in note_text(note) and "NO ATRIAL FIBRILLATION" in note_text(note)
     withdrawn = fhir_server.get(retract_report(client, source.reference, "wrong ECG", source.patient).report)
     assert withdrawn["status"] == "entered-in-error"
     assert_valid(note, withdrawn)
@@ -327,10 +323,10 @@ def test_each_validator_catches_a_planted_fault():
 
 
 def test_another_result_for_the_same_input_leaves_a_signature_standing(client, fhir_server, source):
-    write_report(client, source, AF, review=Review(False, "Dr Placeholder", AT, "pAF?"))
+    write_report(client, source, as_signed(AF, verdict="rejected", note="pAF?"))
     assert write_report(client, source, strip("af", ratio=500)[0]).action == "kept"
     (report,) = reports(fhir_server, source.patient)
-    assert report["status"] == "cancelled" and 'Note: "pAF?"' in report["conclusion"]
+    assert report["status"] == "cancelled" and "pAF?" in report["conclusion"]
     assert write_report(client, replace(source, sha256="1" * 64), AF).action == "amended"
 
 
