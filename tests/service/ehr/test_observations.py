@@ -259,7 +259,7 @@ def test_a_review_never_attaches_to_a_result_that_the_clinician_did_not_see(
     assert [row.verdict for row in rows(StoredAnalysis)] == ["confirmed", None]
     fhir_server.change(ecg, status="entered-in-error")
     trigger(ecg)
-    with pytest.raises(InputError, match="has been retracted"):
+    with pytest.raises(InputError, match="has been withdrawn"):
         sign(2)
 
 
