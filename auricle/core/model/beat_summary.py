@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from auricle.core.model.beats import Beats
 from auricle.core.model.spans import Span, covers
@@ -37,22 +38,26 @@ class Ectopy:
     longest_run: int  # in beats; 0 without a run
 
 
-def rates_of(beats: Beats) -> Rates | None:
-    """None when no five beats in a row can be trusted."""
+def running_rates_bpm(beats: Beats) -> NDArray[np.float64]:
+    """The rate over five beats from each beat on, as far as there are five. NaN where it cannot be trusted."""
     rr_ms = beats.rr_ms
-    if (mean_bpm := beats.mean_rate_bpm) is None or len(rr_ms) < _RATE_INTERVALS:
-        return None
+    if len(rr_ms) < _RATE_INTERVALS:
+        return np.zeros(0)
     # A beat that could not be typed may be an artefact, which would set a false record.
     trusted_ms = np.where(beats.intervals_beside("Q"), np.nan, rr_ms)
     rates_bpm, trusted_bpm = (
         60_000 * _RATE_INTERVALS / np.convolve(each_ms, np.ones(_RATE_INTERVALS), "valid")
         for each_ms in (rr_ms, trusted_ms)
     )
-    if not (count := np.isfinite(rates_bpm).sum()):
-        return None
     # Where most beats are such, as in a paced rhythm, the rest cannot stand for the recording.
-    if np.isfinite(trusted_bpm).sum() > count / 2:
-        rates_bpm = trusted_bpm
+    return trusted_bpm if np.isfinite(trusted_bpm).sum() > np.isfinite(rates_bpm).sum() / 2 else rates_bpm
+
+
+def rates_of(beats: Beats) -> Rates | None:
+    """None when no five beats in a row can be trusted."""
+    rates_bpm = running_rates_bpm(beats)
+    if (mean_bpm := beats.mean_rate_bpm) is None or not np.isfinite(rates_bpm).any():
+        return None
     lowest, highest = np.nanargmin(rates_bpm), np.nanargmax(rates_bpm)
     return Rates(
         min_bpm=min(float(rates_bpm[lowest]), mean_bpm),

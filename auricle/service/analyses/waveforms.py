@@ -28,7 +28,7 @@ _filling: "WeakValueDictionary[Path, threading.Lock]" = WeakValueDictionary()
 
 def load_recording(session: Session, row: StoredAnalysis, analysis: Analysis) -> Recording | None:
     """Every lead, in the order of the source. None when there is no waveform, or it is no longer kept."""
-    if not analysis.has_waveform or getattr(row, "signal_dropped_at", None):
+    if not analysis.has_waveform or row.signal_dropped_at:
         return None
     path = _path(stored_analyses.input_of(row))
     with _filling.setdefault(path, threading.Lock()):

@@ -1,49 +1,31 @@
-"""Any moment of a recording in detail: its ECG, or its intervals where there is no waveform."""
+"""A moment of a recording as a picture, for a browser that runs no script."""
 
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 from auricle.core.model.analysis import Analysis
-from auricle.core.model.events import worst_first
 from auricle.core.model.recording import Recording
 from auricle.core.model.spans import Span, intersect
 from auricle.errors import InputError
-from auricle.reports.content import wording
-from auricle.reports.content.clinical_report import lead_in, longest, telling_moments
+from auricle.reports.content.clinical_report import telling_moments
+from auricle.reports.content.clock import elapsed
 from auricle.reports.content.document import Figure
 from auricle.reports.figures import plots
-from auricle.reports.figures.drawing import WIDTH_MM, Drawing
 from auricle.reports.figures.ecg_strip import ROW_S, WHOLE_STRIP_S, ecg_strip, leads_showing
 
-_ECG_S, _INTERVALS_S = 3 * ROW_S, 120.0
-_MOST_EPISODES, _MOST_OF_A_KIND = 200, 30
+_ECG_S, _INTERVALS_S, _LEAD_IN_S = 3 * ROW_S, 120.0, 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Viewer:
-    span: Span
-    length_s: float  # of a step
-    duration_s: float
+    at: str
     figure: Figure
-    locator: Drawing
-    choices: dict[str, list[tuple[int, str]]]  # under each heading: a time to go to, and what is there
-    previous_s: float | None  # of the event or episode before the one shown
+    # Where each step leads, if anywhere.
+    earlier_s: float | None
+    later_s: float | None
+    previous_s: float | None  # the event or episode before the one shown
     next_s: float | None
-    # Where time begins and ends across a timeline, as shares of its width.
-    left: float = plots.LEFT_MM / WIDTH_MM
-    right: float = plots.RIGHT_MM / WIDTH_MM
-
-    @property
-    def is_whole(self) -> bool:
-        return self.span.duration_s >= self.duration_s
-
-    @staticmethod
-    def address(start: str) -> str:
-        """A link to what starts at h:mm:ss."""
-        start_s = seconds(start) or 0
-        return f"?at={lead_in(Span(start_s, start_s))}#viewer"
 
 
 def seconds(text: str) -> float | None:
@@ -61,7 +43,7 @@ def viewer(analysis: Analysis, recording: Recording | None, at_s: float | None) 
     if recording:
         duration_s = recording.duration_s
         length_s = _ECG_S if duration_s > WHOLE_STRIP_S else WHOLE_STRIP_S
-    elif beats is not None and beats.duration_s > _INTERVALS_S:
+    elif beats is not None and beats.duration_s > 0:
         duration_s, length_s = beats.duration_s, _INTERVALS_S
     else:
         return None
@@ -77,36 +59,15 @@ def viewer(analysis: Analysis, recording: Recording | None, at_s: float | None) 
         figure = ecg_strip(analysis, lead, span, second=second)
     else:
         assert beats is not None
-        figure = Figure(
-            [plots.tachogram(analysis, beats, span)], "Two minutes of intervals. There is no ECG to show."
-        )
-    episodes = detection.episodes if detection else ()
-    onsets_s = [lead_in(found) for found in (*episodes, *(event.span for event in analysis.events))]
+        figure = Figure([plots.tachogram(analysis, beats, span)], "Intervals. There is no ECG to show.")
+    found = (*(detection.episodes if detection else ()), *(event.span for event in analysis.events))
+    onsets_s = [max(round(each.start_s - _LEAD_IN_S), 0) for each in found]
+    goes_on = span.end_s < duration_s
     return Viewer(
-        span=span,
-        length_s=length_s,
-        duration_s=duration_s,
+        at=elapsed(start_s),
         figure=figure,
-        locator=plots.locator(analysis, duration_s, span),
-        choices=_choices(analysis),
+        earlier_s=max(start_s - length_s, 0) if start_s else None,
+        later_s=span.end_s if goes_on else None,
         previous_s=max((onset_s for onset_s in onsets_s if onset_s < start_s), default=None),
-        next_s=min((onset_s for onset_s in onsets_s if onset_s > start_s), default=None)
-        if span.end_s < duration_s
-        else None,
+        next_s=min((onset_s for onset_s in onsets_s if onset_s > start_s and goes_on), default=None),
     )
-
-
-def _choices(analysis: Analysis) -> dict[str, list[tuple[int, str]]]:
-    """The worst events first. Each kind has its share, so that a common one crowds out no other."""
-    choices: dict[str, list[tuple[int, str]]] = {}
-    listed: Counter[str] = Counter()
-    for event in worst_first(analysis.events):
-        listed[event.kind] += 1
-        if listed[event.kind] <= _MOST_OF_A_KIND:
-            label = f"{wording.event_name(event)}, at {wording.clock(event.start_s)}"
-            heading = f"{wording.urgency_label(event.urgency)} events"
-            choices.setdefault(heading, []).append((lead_in(event.span), label))
-    for number, episode in longest(analysis.detection.episodes if analysis.detection else (), _MOST_EPISODES):
-        label = f"{number}: at {wording.clock(episode.start_s)}, {wording.duration(episode.duration_s)}"
-        choices.setdefault("AF episodes", []).append((lead_in(episode), label))
-    return choices

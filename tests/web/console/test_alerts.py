@@ -116,11 +116,8 @@ def test_events_open_in_the_viewer(clinician):
     runs = [Event(kind="bigeminy", start_s=1000 + 40 * n, end_s=1035 + 40 * n) for n in range(50)]
     theirs = Event(kind="their-own", start_s=3300, end_s=3310, label=MARKUP[:25])
     store(with_events(NO_AF, event(start_s=600, length_s=7.2), *runs, theirs))
-    page = clinician.get("/analyses/1").text
-    assert re.search(r'id="at" name="at" value="0:09:5\d"', page)
-    assert 'href="?at=596#viewer">0:10:00' in page
-    choices = re.findall(r'<option value="(\d+)"', page)
-    assert (choices[0], choices[-1], "<img src=x" in page) == ("596", "3296", False)
+    assert "<img src=x" not in clinician.get("/analyses/1").text
+    assert re.search(r'id="at" name="at" value="0:09:5\d"', clinician.get("/analyses/1/moment").text)
     assert re.search(r'id="next"[^>]*href="\?at=996#', clinician.get("/analyses/1/moment?at=596").text)
 
 
@@ -154,7 +151,7 @@ def test_a_critical_event_reaches_a_clinician_though_the_af_detector_failed(
         patch.setattr(Plugin, "call", broken)
         worker.drain()
     assert "Critical Pause of 7.2 s Analysis failed" in text_of(clinician.get("/worklist"))
-    assert "ECG, lead I," in clinician.get("/analyses/1").text
+    assert "ECG, lead I," in clinician.get("/analyses/1/moment").text
     assert reports(fhir_server, patient)[0]["conclusion"].startswith("Critical: pause of 7.2 s")
     assert call(clinician.client, context={"patientId": patient}).json["cards"][0]["indicator"] == "critical"
 

@@ -106,7 +106,7 @@ def test_the_analysis_page_answers_in_order(clinician):
     titles = ["Was AF seen?", "How sure are we?", "Why?", "What next?", "Heart rate and ectopic beats"]
     titles += ["Forecast", "Heart rate variability"]
     titles += ["Experimental screen: A screen", "Recording and signal quality", "Plugins and models"]
-    assert re.findall("<h2>(.*?)</h2>", response.text)[: len(titles)] == titles
+    assert re.findall("<h2>(.*?)</h2>", response.text.partition("<article")[2])[: len(titles)] == titles
     figures = " ".join(re.findall('<svg role="img" aria-label="(.*?)"', response.text))
     for expected in "tachogram", "likelihood ratio", "Poincaré", "weighed most in the forecast":
         assert expected in figures
@@ -192,7 +192,7 @@ def test_a_wfdb_record_is_uploaded_as_its_files(clinician, data):
     worker.drain()
     page = text_of(clinician.get(waiting, follow_redirects=True))
     assert "68 years" in page
-    assert "25 mm/s, 10 mm/mV" in page
+    assert "All leads MLII V1" in page
 
 
 @pytest.mark.parametrize(

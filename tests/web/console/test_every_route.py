@@ -58,6 +58,8 @@ TABLE = [
     Route("GET POST", "/analyses/{result}/reason", CLINICIANS, gives=(200, 303, 400), needs_reason=False),
     Route("GET POST", "/analyses/{result}", CLINICIANS),
     Route("GET", "/analyses/{result}/moment", CLINICIANS),
+    Route("GET", "/analyses/{result}/refreshed", CLINICIANS),
+    Route("GET", "/analyses/{result}/signal?start_s=0&length_s=10", CLINICIANS),
     Route("GET", "/analyses/{result}/report.html", CLINICIANS),
     Route("GET", "/analyses/{result}/summary.html", CLINICIANS),
     Route("POST", "/analyses/{result}/acknowledge", CLINICIANS),

@@ -1,0 +1,1 @@
+"""What the reading station draws. Its script is in `static/reading`."""
