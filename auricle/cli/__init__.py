@@ -34,6 +34,8 @@ _COMMANDS = {
     "sso": "Set up single sign-on and SMART App Launch.",
     "config": "Show and change priors, thresholds and plugins.",
     "audit": "Report on, verify and replay the audit trail.",
+    "patient": "Invite a patient to their page, or erase all that is held on them.",
+    "retention": "Delete the signals whose time is up.",
     "backup": "Back up and restore a site.",
     "plugin": "List, create and check plugins.",
     "train": "Train a plugin's model.",

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -70,9 +71,15 @@ class Member:
 
 
 def fetch(
-    client: FhirClient, reference: str, body_measures: bool = False
+    client: FhirClient,
+    reference: str,
+    body_measures: bool = False,
+    admit: Callable[[str | None], None] = lambda patient: None,
 ) -> Fetched | Ignored | Withdrawn | Member:
-    """Raises InputError for a recording that cannot be used, or whose patient is missing or unclear."""
+    """Raises InputError for a recording that cannot be used, or whose patient is missing or unclear.
+
+    `admit` is told whose recording it is before anything else is read, and may raise.
+    """
     reference = observation_reference(reference, client.url)
     if (observation := client.find(reference)) is None:
         return Withdrawn(f"{reference} does not exist on the server", deleted=True)
@@ -81,6 +88,8 @@ def fetch(
         return Ignored(why_no_signal(observation))
     server = _Server(client, {reference: observation})
     patient = server.patient_of(observation)
+    if not is_withdrawn(observation):
+        admit(patient)
     try:
         return _assemble(server, observation, patient, body_measures)
     except FhirError as error:

@@ -77,16 +77,21 @@ def given_birth_date(text: str | None) -> str | None:
 def follow(session: Session, server: str, fetched: Fetched) -> None:
     """Give stored results the identity that their patient has now, and the restriction that their ECG has."""
     source = fetched.source
-    for row in session.scalars(select(_Row).filter_by(server=server, patient=source.patient)):
-        # A server may hide an element from one read, which is no reason to forget it.
-        row.record_number = fetched.record_number or row.record_number
-        row.birth_date = fetched.birth_date or row.birth_date
-        row.search_text = search_text(row)
+    update_patient(session, server, source.patient, fetched.record_number, fetched.birth_date)
     of_ecg = update(_Row).filter_by(server=server, reference=source.reference)
     if is_restricted(source.labels):
         session.execute(of_ecg.values(restricted=True))
     else:
         session.execute(of_ecg.filter_by(input_sha256=source.sha256).values(restricted=False))
+
+
+def update_patient(
+    session: Session, server: str, patient: str | None, record_number: str | None, birth_date: str | None
+) -> None:
+    for row in session.scalars(select(_Row).filter_by(server=server, patient=patient)):
+        # A server may hide an element from one read, which is no reason to forget it.
+        row.record_number, row.birth_date = record_number or row.record_number, birth_date or row.birth_date
+        row.search_text = search_text(row)
 
 
 def _has_words(text: str) -> ColumnElement[bool]:

@@ -12,13 +12,13 @@ from auricle.config.policy import Policy
 from auricle.core import pipeline
 from auricle.core.model.analysis import Analysis
 from auricle.core.plugin_host.registry import Registry
-from auricle.errors import InputError
 from auricle.reports.render.json import to_document
 from auricle.service.analyses import stored_analyses
 from auricle.service.audit import audit_trail
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.policy import model_store, policies
+from auricle.service.retention import erased
 
 # Networks compute in single precision, and processors round differently.
 _TOLERANCE = 1e-4
@@ -47,8 +47,7 @@ def recompute(session: Session, row: StoredAnalysis, policy: Policy, registry: R
 
 
 def replay(session: Session, analysis_id: int, actor: str) -> Replay:
-    if (row := session.get(StoredAnalysis, analysis_id) if 0 < analysis_id < 2**63 else None) is None:
-        raise InputError(f"there is no analysis {analysis_id}")
+    row = erased.analysis_or_why_not(session, analysis_id)
     stored, policy = stored_analyses.load_analysis(session, row), policies.at(session, row.policy_version)
     # A policy from before there were annotators or advisers names none, and would now get today's defaults.
     ran = {

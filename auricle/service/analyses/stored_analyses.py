@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from auricle.core.model.analysis import Analysis, Category
@@ -19,13 +20,15 @@ from auricle.core.model.recording import Recording
 from auricle.core.model.spans import Span
 from auricle.core.pipeline.advice import ecg_result
 from auricle.core.plugin_host.registry import Registry
-from auricle.errors import AuricleError
+from auricle.errors import AuricleError, InputError
 from auricle.fhir.meta import is_restricted
+from auricle.reports.content.clock import when
 from auricle.service.analyses import identity, inputs
 from auricle.service.analyses.inputs import Input
 from auricle.service.db import blobs
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.audit import AuditEntry
 
 _FORMAT = 1
 # Added to a category's place in a list. Results stored before there were events have none added.
@@ -108,6 +111,13 @@ def add_analysis(session: Session, analysis: Analysis, given: Input, **columns: 
         **result_columns(analysis) | defaults | columns,
     )
     row.search_text = identity.search_text(row)
+    if session.get_bind().dialect.name == "sqlite":
+        # It would give an erased result's number to the next, and the audit trail would mix the two.
+        used = (
+            session.scalar(select(func.max(column))) or 0
+            for column in (StoredAnalysis.id, AuditEntry.analysis_id)
+        )
+        row.id = max(used) + 1  # storing the result has made this the only writer
     session.add(row)
     session.flush()
     return row
@@ -176,5 +186,10 @@ def input_of(row: StoredAnalysis) -> Input:
 @contextmanager
 def open_recording(session: Session, row: StoredAnalysis, registry: Registry) -> Iterator[Recording]:
     """Exactly what the pipeline was given."""
+    if row.signal_dropped_at:
+        raise InputError(
+            f"the signal of analysis {row.id} was deleted on {when(row.signal_dropped_at)} under the retention"
+            " policy, so it cannot be recomputed; its result is kept"
+        )
     with inputs.opened(session, input_of(row), registry) as recording:
         yield recording

@@ -132,12 +132,27 @@ def _load(lines: Iterable[tuple[Any, int]], connection: Connection) -> int | Non
             cells = zip(heading["columns"], value, strict=True)
             batch.append({name: _from_text(cell, columns[name].type) for name, cell in cells})
             count, size = count + 1, size + length
-    if connection.dialect.name == "postgresql":
-        for table in tables.values():
-            if (serial := table.autoincrement_column) is not None:
-                sequence = func.pg_get_serial_sequence(table.name, serial.name)
-                connection.execute(select(func.setval(sequence, func.max(serial))))
+    _continue_numbering(connection, tables)
     return count if heading.get("rows") == count else None
+
+
+def _continue_numbering(connection: Connection, tables: dict[str, Table]) -> None:
+    """Past the rows, and past the erased ones that the audit trail still names."""
+    trail = tables["audit_entries"].c
+    named = {"analyses": trail.analysis_id, "jobs": trail.job_id}
+    for table in tables.values():
+        if (serial := table.autoincrement_column) is None:
+            continue
+        columns = (serial, named.get(table.name, serial))
+        if not (last := max(connection.scalar(select(func.max(column))) or 0 for column in columns)):
+            continue
+        if connection.dialect.name == "postgresql":
+            connection.execute(
+                select(func.setval(func.pg_get_serial_sequence(table.name, serial.name), last))
+            )
+        elif table.name == "jobs":
+            connection.exec_driver_sql("DELETE FROM sqlite_sequence WHERE name = 'jobs'")
+            connection.exec_driver_sql("INSERT INTO sqlite_sequence VALUES ('jobs', ?)", (last,))
 
 
 def _tables(connection: Connection) -> list[Table]:

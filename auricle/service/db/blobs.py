@@ -12,7 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from auricle.errors import AuricleError
-from auricle.service.db.database import insert_if_absent
+from auricle.service.db.database import hold_off_deletion, insert_if_absent
 from auricle.service.db.tables.analyses import BlobPart
 
 # In parts, memory stays flat however long the recording.
@@ -31,6 +31,7 @@ def put(session: Session, content: bytes | IO[bytes]) -> str:
             sizes.append(packed.write(zlib.compress(part, 1)))
         sha256 = digest.hexdigest()
         packed.seek(0)
+        hold_off_deletion(session)  # a file that is there already must stay until its new owner is stored
         for number, size in enumerate(sizes):
             if not insert_if_absent(session, BlobPart, sha256=sha256, part=number, content=packed.read(size)):
                 break  # parts are committed together, so the rest is there too

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 
 from auricle.config import environment
@@ -18,6 +18,7 @@ from auricle.service.db.migrations import migrate
 from auricle.service.db.tables import Base
 
 _BUSY_WAIT_S = 60
+_DELETION_LOCK = 0x4175726A  # any number but that of the migrations' lock
 _engines: dict[tuple[int, str], Engine] = {}
 _opening = threading.Lock()
 
@@ -79,6 +80,24 @@ def insert_if_absent(session: Session, table: type[Base], **values: Any) -> bool
     return session.execute(statement.returning(*table.__table__.primary_key)).first() is not None
 
 
+def begin_deletion(session: Session) -> None:
+    """For a transaction that decides what nothing needs, and deletes it. It waits for those that hold it off."""
+    _lock(session, func.pg_advisory_xact_lock(_DELETION_LOCK))
+
+
+def hold_off_deletion(session: Session) -> None:
+    """Until this transaction ends, no erasure runs and no stored file is deleted."""
+    _lock(session, func.pg_advisory_xact_lock_shared(_DELETION_LOCK))
+
+
+def _lock(session: Session, on_postgresql: Any) -> None:
+    connection = session.connection()
+    if connection.dialect.name != "sqlite":
+        connection.execute(select(on_postgresql))
+    elif not connection.connection.in_transaction:  # else it has written, and is the only writer already
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
 def _checked(text: str) -> URL:
     try:
         url = make_url(text)
@@ -120,6 +139,7 @@ def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
                 raise
             time.sleep(0.05)
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA secure_delete = ON")  # what is deleted is overwritten
     connection.execute(
         "PRAGMA journal_size_limit = 16777216"
     )  # or the log stays as large as the largest upload

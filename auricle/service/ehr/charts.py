@@ -28,6 +28,7 @@ from auricle.service.db.tables.charts import StoredChart
 from auricle.service.db.tables.servers import Server
 from auricle.service.ehr import servers
 from auricle.service.policy import model_store, policies
+from auricle.service.retention import erased
 
 _RETRY = timedelta(minutes=5)
 # A patient who is listed as unprotected should not stay listed for long after a prescription.
@@ -167,6 +168,8 @@ def regrade(session: Session) -> None:
 def _claim(server: str, patient: str) -> bool:
     key = {"server": server, "patient": patient}
     with transaction() as session:
+        if erased.bars(session, server, patient):
+            return False
         due = (
             update(StoredChart)
             .filter_by(**key)
@@ -215,6 +218,8 @@ def _read(client: FhirClient, server: str, patient: str, in_haste: bool = False)
             chart, measurements=before.measurements, facts={**chart.facts, "smoking": before.fact("smoking")}
         )
     with transaction() as session:
+        if erased.bars(session, server, patient):
+            return None
         insert_if_absent(session, StoredChart, server=server, patient=patient, due_at=started_at)
         row = session.get_one(StoredChart, (server, patient), with_for_update=True)
         # An outage must not wipe out what was known; a lasting refusal must not leave it to go stale unseen.

@@ -26,8 +26,10 @@ from auricle.service.ehr import charts, publishing, servers, watching, write_not
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease, LeaseLost
 from auricle.service.policy import policies
+from auricle.service.retention import erased
 
 _FILE_NAME = "observation.json"
+_MOVED = "the recording belongs to another patient"
 
 
 def run(lease: Lease) -> None:
@@ -54,6 +56,11 @@ def run(lease: Lease) -> None:
                 _end_without_report(lease, client, latest, reason, search=isinstance(found, Withdrawn))
                 with transaction() as session:
                     watching.unwatch(session, job, deleted=isinstance(found, Withdrawn) and found.deleted)
+    except erased.PatientErased as error:
+        _retract(lease, client, latest, _MOVED)  # any result is of the patient whom it had before
+        with transaction() as session:
+            watching.unwatch(session, job, deleted=False)
+            lease.finish(session, "ignored", str(error))
     except (LeaseLost, *LOCAL_FAULTS):
         raise
     except Exception as error:
@@ -72,7 +79,7 @@ def _why_outdated(latest: StoredAnalysis, found: object, error: Exception) -> st
         return f"the changed recording could not be analysed: {error}"
     if isinstance(error, FhirError):
         has_moved = error.patient not in (None, latest.patient)
-        return "the recording belongs to another patient" if has_moved and not error.passing else None
+        return _MOVED if has_moved and not error.passing else None
     has_changed = isinstance(found, Fetched) and not _is_analysed(found, latest)
     return "the changed recording could not be analysed" if has_changed else None
 
@@ -92,8 +99,13 @@ def _look_up(
             return Member(series)
         measures = bool(policies.current(session)[1].screens)
         measured = bool(policies.at(session, latest.policy_version).screens) if latest else measures
+
+    def admit(patient: str | None) -> None:
+        with transaction() as session:
+            erased.refuse(session, job.server, patient)
+
     # Asked for as it was last time, so that turning a screen on does not make an old recording look changed.
-    found = fetch(client, job.reference or "", body_measures=measured)
+    found = fetch(client, job.reference or "", body_measures=measured, admit=admit)
     if measured != measures and isinstance(found, Fetched) and not _is_analysed(found, latest):
         return fetch(client, job.reference or "", body_measures=measures)
     return found
@@ -107,20 +119,24 @@ def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAn
     job, source = lease.job, fetched.source
     # A result that was kept only for its events is tried again, unless a clinician has signed it.
     unchanged = latest and _is_analysed(fetched, latest) and (latest.status != "error" or latest.verdict)
+    given = Input(source=source.reference, main=_FILE_NAME, files={_FILE_NAME: source.sha256})
     with transaction() as session:
         if not unchanged:
             blobs.put(session, fetched.content)
+        erased.guard(session, job.server, source.patient)
         watching.watch(session, job.server or "", fetched.seen)
         _set_members(session, job, fetched.members)
         identity.follow(session, job.server or "", fetched)
-        lease.hold(session, patient=source.patient, version=source.version or job.version)
+        # From here on, an erasure finds the job and its file, and the job loses its lease.
+        request = {"input": asdict(given)}
+        lease.hold(session, patient=source.patient, version=source.version or job.version, request=request)
     chart = charts.read(client, job.server or "", source.patient, job.reference)
     if latest and unchanged:
         _complete(lease, client, latest, source)
         return
-    given = Input(source=source.reference, main=_FILE_NAME, files={_FILE_NAME: source.sha256})
     with analysing.analysed(given, job.server, chart=chart) as result:
         with transaction() as session:
+            erased.guard(session, job.server, source.patient)
             if latest and latest.state == "current":
                 session.get_one(StoredAnalysis, latest.id).state = "superseded"
             row = analysing.store(

@@ -15,12 +15,15 @@ from auricle.service.db.tables.servers import PatientLookup, Server
 from auricle.service.ehr import servers, watching
 from auricle.service.jobs.leases import lease_end
 from auricle.service.jobs.wakeups import wake_at_commit
+from auricle.service.retention import erased
 
 _RETRY_S = 30
 
 
 def chart_opened(session: Session, server: str, patient: str) -> None:
     """Have a worker recheck the patient's ECGs, and look for new ones if the server cannot be polled."""
+    if erased.since(session, server, patient):
+        return
     key, wanted = {"server": server, "patient": patient}, {"due_at": now(), "chart_is_open": True}
     if not insert_if_absent(session, PatientLookup, **key, **wanted):
         session.execute(update(PatientLookup).filter_by(**key).values(wanted))
@@ -30,6 +33,8 @@ def chart_opened(session: Session, server: str, patient: str) -> None:
 def poll(session: Session, server: str, patients: Iterable[str]) -> None:
     """Those who still wait from the last poll keep their place."""
     for patient in patients:
+        if erased.since(session, server, patient):
+            continue
         key = {"server": server, "patient": patient}
         if not insert_if_absent(session, PatientLookup, due_at=now(), chart_is_open=False, **key):
             session.execute(update(PatientLookup).filter_by(due_at=None, **key).values(due_at=now()))
@@ -63,6 +68,9 @@ def look_next() -> bool:
             return True
     try:
         _look(server, lookup)
+    except erased.PatientErased:
+        with transaction() as session:
+            session.execute(delete(PatientLookup).filter_by(**key))
     except AuricleError as error:
         logs.event("lookup.failed", error, server=server.name, status=getattr(error, "status", None))
         wait_s = getattr(error, "retry_after_s", None) or _RETRY_S
@@ -86,6 +94,7 @@ def _look(server: Server, lookup: PatientLookup) -> None:
     if not (lookup.chart_is_open and can_be_polled(client)):
         ecgs = ecgs_of(client, lookup.patient, server.ecgs_since)
         with transaction() as session:
+            erased.guard(session, server.name, lookup.patient)
             for ecg in ecgs:
                 trigger = "chart" if lookup.chart_is_open else "poll"
                 if job := watching.queue_if_changed(session, server.name, ecg, trigger):  # type: ignore[arg-type]

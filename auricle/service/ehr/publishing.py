@@ -1,6 +1,6 @@
 """Writing a stored analysis, its review or its retraction to the FHIR server, and recording what was written."""
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -43,7 +43,10 @@ def run_review(lease: Lease) -> None:
 def write_stored(lease: Lease, client: FhirClient, row: StoredAnalysis, outcome: job_queue.Outcome) -> None:
     with transaction() as session:
         analysis = stored_analyses.load_analysis(session, row)
-        with stored_analyses.open_recording(session, row, waveforms.registry_of(session, row)) as recording:
+        kept: AbstractContextManager[Recording | None] = nullcontext()
+        if not row.signal_dropped_at:  # else the report goes without its strips
+            kept = stored_analyses.open_recording(session, row, waveforms.registry_of(session, row))
+        with kept as recording:
             session.close()
             write(lease, client, row, analysis, recording, outcome)
 
@@ -53,7 +56,7 @@ def write(
     client: FhirClient,
     row: StoredAnalysis,
     analysis: Analysis,
-    recording: Recording,
+    recording: Recording | None,
     outcome: job_queue.Outcome,
 ) -> None:
     """Write the result, with its review if it has one, and end the job."""

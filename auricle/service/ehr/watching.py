@@ -20,6 +20,7 @@ from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Server, WatchedObservation
 from auricle.service.ehr import servers
 from auricle.service.jobs import job_queue
+from auricle.service.retention import erased
 
 REQUESTS_A_ROUND = 20
 IDS_A_REQUEST = 50
@@ -39,7 +40,9 @@ def queue_if_changed(session: Session, server: str, change: Change, trigger: job
     watched.stamp = change.stamp or ("" if differs else watched.stamp)
     if not differs:
         return None
-    watched.patient = change.patient or watched.patient
+    # The job runs for an erased patient too, since their ECG may have a report in another chart.
+    is_erased = erased.since(session, server, change.patient)
+    watched.patient = None if is_erased else change.patient or watched.patient
     if trigger == "poll" and change.updated_at and now() - change.updated_at > _BACKFILL_AGE:
         trigger = "backfill"
     return job_queue.queue_observation(

@@ -62,6 +62,8 @@ def submit_files(
 
 def run(lease: Lease) -> None:
     request: dict[str, Any] = lease.job.request or {}
+    if "dropped_at" in request:
+        raise InputError("its file has been deleted under the retention policy; upload it again")
     given = inputs.as_input(request["input"])
     who = {name: request.get(name) for name in ("patient_name", "record_number", "birth_date")}
     with (

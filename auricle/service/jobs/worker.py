@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import cache, lru_cache
 from importlib import import_module
 
@@ -25,6 +25,7 @@ from auricle.service.ehr import (
     patient_lookups,
     polling,
     publishing,
+    record_numbers,
     servers,
     subscriptions,
     watching,
@@ -32,6 +33,7 @@ from auricle.service.ehr import (
 from auricle.service.jobs import job_queue, leases, submissions
 from auricle.service.jobs.leases import Lease, LeaseLost
 from auricle.service.jobs.wakeups import bell
+from auricle.service.retention import signals, stored_files
 
 _KINDS = {"observation": observations.run, "file": submissions.run, "review": publishing.run_review}
 # How soon work is found that another process queued, or that has waited out its back-off.
@@ -59,6 +61,7 @@ def run_next() -> bool:
                 _settle(lease, fault := error)
     except LeaseLost:
         logs.event("job.lease-lost", job=job.id)
+        _clear_cache()  # its patient may have been erased
         return True
     logs.event(
         f"job.{'delayed' if job.state == 'queued' else job.state}",
@@ -120,10 +123,10 @@ def _refresh_charts() -> None:
 @lru_cache(maxsize=1)
 def _refresh_charts_once(_once_for: float) -> None:
     charts.refresh_due()
+    record_numbers.read_due()
 
 
 def _keep_house() -> None:
-    leases.recover()
     _tidy(time.time() // _TIDY_EVERY_S)
 
 
@@ -132,10 +135,28 @@ def _tidy(_once_for: float) -> None:
     inputs.sweep_cache()
     with transaction() as session:
         job_queue.prune(session)
+    signals.drop_due()
+
+
+def _keep_cache() -> None:
+    """For a web process without workers, whose machine no worker may tidy."""
+    _clear_cache_once(time.time() // _TIDY_EVERY_S)
+
+
+@lru_cache(maxsize=1)
+def _clear_cache_once(_once_for: float) -> None:
+    inputs.sweep_cache()
+    _clear_cache()
+
+
+def _clear_cache() -> None:
+    with transaction() as session:
+        stored_files.clear_cache(session)
 
 
 def drain() -> None:
     """Do all that is due, in this thread."""
+    leases.recover()
     _keep_house()
     _watch_servers()
     backfills.run_due()
@@ -143,6 +164,7 @@ def drain() -> None:
         pass
     backfills.run_due()
     charts.refresh_due()
+    record_numbers.read_due()
 
 
 def guarded(step: _Step) -> bool:
@@ -165,7 +187,7 @@ def embedded(workers: int) -> Iterator[None]:
 
     with (
         closing(children),
-        background(run_warm, *[run_in_child] * (workers - 1)) if workers else nullcontext(),
+        background(run_warm, *[run_in_child] * (workers - 1)) if workers else _in_threads(_keep_cache),
     ):
         yield
 
@@ -175,8 +197,14 @@ def _run_as_child() -> bool:
     return guarded(run_warm)
 
 
+def background(*job_runners: _Step) -> AbstractContextManager[None]:
+    # A thread for each, so that a long backfill holds up neither a poll nor an open chart.
+    of_servers = (_watch_servers, patient_lookups.look_next, backfills.run_due, _refresh_charts)
+    return _in_threads(leases.recover, _keep_house, *of_servers, *job_runners)
+
+
 @contextmanager
-def background(*job_runners: _Step) -> Iterator[None]:
+def _in_threads(*steps: _Step) -> Iterator[None]:
     """Work in threads until the block ends. A job still running soon after that is left to its lease."""
     stopping = threading.Event()
 
@@ -186,9 +214,6 @@ def background(*job_runners: _Step) -> Iterator[None]:
             if not guarded(step) and not stopping.is_set():
                 bell.wait(rings, _IDLE_S)
 
-    # A thread for each, so that a long backfill holds up neither a poll nor an open chart.
-    chores = (_keep_house, _watch_servers, patient_lookups.look_next, backfills.run_due, _refresh_charts)
-    steps = (*chores, *job_runners)
     running = [threading.Thread(target=loop, args=(step,), name=step.__name__, daemon=True) for step in steps]
     for thread in running:
         thread.start()

@@ -32,6 +32,7 @@ class StoredAnalysis(Base):
     patient_name: Mapped[str | None]
     record_number: Mapped[str | None]
     birth_date: Mapped[str | None]  # a FHIR date: a day, a month or a year
+    identity_due_at: Mapped[datetime | None] = mapped_column(index=True)  # of one stored without these two
     search_text: Mapped[str] = mapped_column(default="")  # by `identity.search_text`
     age_years: Mapped[float | None]
     sex: Mapped[str | None]

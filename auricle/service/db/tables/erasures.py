@@ -1,1 +1,0 @@
-"""What was erased, so that it is not fetched again."""

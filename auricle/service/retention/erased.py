@@ -1,0 +1,67 @@
+"""Who and what was erased. The audit trail is the only record of it, since nothing can be taken off the trail."""
+
+from datetime import datetime
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from auricle.errors import InputError
+from auricle.reports.content.clock import when
+from auricle.service.audit import audit_trail
+from auricle.service.db.database import hold_off_deletion
+from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.audit import AuditEntry
+
+ERASED, RESUMED, RESULT_ERASED = "patient.erased", "patient.resumed", "analysis.erased"
+
+
+class PatientErased(InputError):
+    """Nothing of this patient may be stored. The message does not say who they are."""
+
+
+def since(session: Session, server: str | None, patient: str | None) -> datetime | None:
+    """When a server's patient was erased, unless they have been resumed since."""
+    if not (server and patient):
+        return None
+    entries = select(AuditEntry).filter_by(server=server, patient=patient)
+    entries = entries.where(AuditEntry.action.in_((ERASED, RESUMED)))
+    last = max(session.scalars(entries), key=lambda entry: entry.number, default=None)
+    return last.at if last and last.action == ERASED else None
+
+
+def refuse(session: Session, server: str | None, patient: str | None) -> None:
+    if at := since(session, server, patient):
+        raise PatientErased(f"the patient was erased on {when(at)}; see `auricle patient resume`")
+
+
+def guard(session: Session, server: str | None, patient: str | None) -> None:
+    """As `refuse`, for a transaction that goes on to store something: no erasure can come in between."""
+    hold_off_deletion(session)
+    refuse(session, server, patient)
+
+
+def bars(session: Session, server: str, patient: str | None) -> bool:
+    """As `guard`, for a caller that has nothing to say about it."""
+    hold_off_deletion(session)
+    return since(session, server, patient) is not None
+
+
+def resume(session: Session, server: str, patient: str, *, actor: str, reason: str) -> None:
+    """Let an erased patient's ECGs be analysed again."""
+    if since(session, server, patient) is None:
+        raise InputError(f"{patient} is not erased on {server}")
+    audit_trail.append(session, RESUMED, actor, server=server, patient=patient, reason=reason)
+
+
+def analysis_or_why_not(session: Session, analysis_id: int) -> StoredAnalysis:
+    if 0 < analysis_id < 2**63:
+        if row := session.get(StoredAnalysis, analysis_id):
+            return row
+        if entry := session.scalar(
+            select(AuditEntry).filter_by(analysis_id=analysis_id, action=RESULT_ERASED)
+        ):
+            raise InputError(
+                f"analysis {analysis_id} was erased on {when(entry.at)}, with all that was held on its patient"
+                f" (entry {entry.number} of the audit trail), so it cannot be recomputed"
+            )
+    raise InputError(f"there is no analysis {analysis_id}")
