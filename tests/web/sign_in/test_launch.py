@@ -1,6 +1,7 @@
 import pytest
 
 from auricle.service.db.tables.reviews import Review
+from tests.support import cds
 from tests.support.analyses import holter
 from tests.support.console import store, text_of, trail
 from tests.support.fhir_server import Listener
@@ -82,3 +83,14 @@ def test_only_a_launched_session_may_be_framed(ehr, visit, clinician):
     policy = arrive(ehr, visit()).headers["Content-Security-Policy"]
     assert policy.endswith(f"frame-ancestors {ehr.issuer}")
     assert clinician.get("/worklist").headers["Content-Security-Policy"].endswith("frame-ancestors 'none'")
+
+
+def test_a_card_links_by_a_launch_where_one_is_set_up(ehr, cli, run, visit, tmp_path):
+    store(holter(1, 2), server="ward", patient="Patient/p", reference="Observation/1")
+    cds.trust(cli, "ward", tmp_path)
+    visitor = visit()
+    (link,) = cds.call(visitor.client).json["cards"][0]["links"]
+    assert (link["type"], link["url"]) == ("smart", "http://localhost/smart/launch")
+    assert arrive(ehr, visitor, appContext=link["appContext"]).location == "/analyses/1"
+    run("sso remove ward")
+    assert cds.call(visitor.client).json["cards"][0]["links"][0]["type"] == "absolute"

@@ -1,9 +1,14 @@
 """Setting a scope, and giving a reason. test_every_route.py checks that they hold everywhere."""
 
+import re
+
 import pytest
 
+from auricle.service.db.database import transaction
 from auricle.service.db.tables.auth import User
-from tests.support.analyses import holter
+from auricle.service.db.tables.jobs import Job
+from tests.support import cds
+from tests.support.analyses import event, holter, with_events
 from tests.support.console import PASSWORD, fields_of, store, trail
 from tests.support.service import rows
 
@@ -58,3 +63,34 @@ def test_a_reason_opens_one_result_for_one_session(each_database, analysis, clin
     assert clinician.get("/analyses/2/patient").status_code == 403
     assert visit("clinician").get(wanted).status_code == 403
     assert clinician.get("/analyses/1/reason?next=//other.example").location == "/analyses/1"
+
+
+def test_a_program_states_its_reason_if_its_token_needs_one(analysis, run, visit):
+    number = store(analysis, server="ward", patient="Patient/p", restricted=True)
+    with transaction() as session:
+        job = Job(
+            kind="observation", trigger="api", actor="a", server="ward", state="done", analysis_id=number
+        )
+        session.add(job)
+    strict, older = run("token add strict --needs-reason"), run("token add older")
+
+    def read(token, **query):
+        headers = {"Authorization": f"Bearer {token.strip()}"}
+        return visit().get("/api/v1/jobs/1", query_string=query, headers=headers)
+
+    assert [read(strict).status_code, read(strict, reason=".").status_code] == [403, 400]
+    assert read(strict, reason="Registry export").json["analysis"]["restricted"] is True
+    assert read(older).json["analysis"]["result"]["status"] == "af"
+    opened = [(entry.actor, entry.details.get("reason")) for entry in trail("restricted.opened")]
+    assert opened == [("token:strict", "Registry export"), ("token:older", None)]
+
+
+def test_a_card_says_of_a_restricted_result_only_how_urgent_it_is(
+    two_servers, analysis, cli, visit, tmp_path
+):
+    cds.trust(cli, "ward", tmp_path)
+    where = {"server": "ward", "patient": "Patient/p", "reference": "Observation/1"}
+    store(with_events(analysis, event()), restricted=True, **where)
+    (card,) = cds.call(visit().client).json["cards"]
+    assert (card["indicator"], "restricted" in card["summary"].lower()) == ("critical", True)
+    assert not re.search(r"pause|fibrillation|\bAF\b", card["summary"] + card["detail"], re.I)
