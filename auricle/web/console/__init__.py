@@ -1,6 +1,7 @@
 """The console: server-rendered pages for clinicians, administrators and auditors."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 from flask import Blueprint, Flask, g, make_response, render_template, request, session
@@ -121,7 +122,8 @@ def _no_route(error: HTTPException) -> Response | HTTPException:
     if request.path.startswith(_FOR_PROGRAMS):
         response: Response = make_response({"error": message}, status)
     else:
-        access.visitor()  # for the menu
+        with suppress(DatabaseUnavailable, OperationalError):
+            access.visitor()  # for the menu
         response = _secure(_error_page(status, error.name.capitalize(), message))
     response.allow.update(getattr(error, "valid_methods", None) or ())
     return response

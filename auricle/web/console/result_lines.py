@@ -1,6 +1,5 @@
 """What a list says of a result: the clinician's finding once it is signed, and next to nothing while it is withheld."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import cast
 
@@ -38,6 +37,8 @@ def line_of(row: StoredAnalysis) -> Line:
     state, event = _ENDED.get(row.state) or _review_state(row, review), _event(row)
     if row.verdict == "rejected":
         return Line(review=state, urgency=row.event_urgency, event=event, result="No finding")
+    words = " ".join(((review and review.conclusion) or "").split())
+    words = words if len(words) <= _MOST_WORDS_LENGTH else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0]}…"
     # Green beside an event would say that all is well.
     misleads = row.category == "no-af" and (row.worst_event or row.event_urgency != "routine")
     return Line(
@@ -46,7 +47,7 @@ def line_of(row: StoredAnalysis) -> Line:
         event=event,
         result=_result(row),
         tone=row.category if row.state == "current" and not misleads else "",
-        words=textwrap.shorten((review and review.conclusion) or "", _MOST_WORDS_LENGTH, placeholder="…"),
+        words="" if event and words.casefold().startswith(event.rstrip("…").casefold()) else words,
         probability="" if row.verdict or row.probability is None else wording.chance(row.probability),
         burden=wording.percent(row.burden) if row.burden else "",
     )

@@ -66,10 +66,13 @@ def check_whole_site(upload, schema):
         ("current", None),
     ]
     assert {row.status for row in stored} == {"af", "no-af", "inconclusive"}
+    assert {(row.birth_date, bool(row.identity_due_at)) for row in stored if row.server} == {
+        ("1952-06-01", True)
+    }
     assert all(review.written_at for review in rows(Review)) and len(rows(Review)) == 2
     assert Counter(job.state for job in rows(Job)) == {"done": 8 + later, "failed": 1}
     assert servers.connection(rows(Server)[0]).token == BEARER_TOKEN
-    assert users.password_matches(rows(User, name="clinician")[0], PASSWORD)
+    assert users.hash_matches(rows(User, name="clinician")[0].password_hash, PASSWORD)
     with transaction() as session:
         assert [policies.at(session, number).detector for number in (1, 2, 3)] == [
             "rhythm-net",

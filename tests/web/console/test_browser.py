@@ -176,3 +176,21 @@ def test_an_auditor_reports_verifies_and_replays(enter):
     page.get_by_label("An earlier head").fill(head)
     press(page, "Verify")
     expect(page.get_by_role("status")).to_contain_text("is intact")
+
+
+def test_the_worklist_and_a_history_work_on_a_phone(enter):
+    who = {"patient": "p" * 64, "patient_name": "N" * 60, "record_number": "4711", "birth_date": "1950-03-24"}
+    store(with_events(holter(1), event()), "a", **who), store(holter(1, 3), "b", **who)
+    page = enter("clinician")
+    page.set_viewport_size({"width": 390, "height": 800})
+    for typed in "nobody", "24.3.1950":  # the key selects what is there
+        page.keyboard.press("/")
+        page.keyboard.insert_text(typed)
+        page.get_by_role("heading", name="Worklist").click()
+    press(page, "Show")
+    assert page.locator("tbody tr").count() == 2
+    for path in page.url, page.url.replace("/worklist", "/analyses/1/patient"):
+        page.goto(path)
+        assert page.evaluate(FLAWS) == []
+        boxes = [cell.bounding_box() for cell in page.locator(".worklist td:visible, .trends svg").all()]
+        assert len(boxes) >= 14 and all(box["x"] + box["width"] <= 390 for box in boxes)
