@@ -17,7 +17,7 @@ def test_every_format_gives_the_chart_the_score_and_the_advice():
         assert "If confirmed, consider anticoagulation." in said
         assert "1 coded entry was not recognised" in said
     for said in documents:
-        assert "Hypertension yes 1 Essential <b>hypertension</b> (2019-04-02, Condition/12)" in said
+        assert "Hypertension yes 1 Essential <b>hypertension</b> (2019-04-02)" in said
         assert "Diabetes not known – It is provisional." in said
         assert "Source: A guideline." in said
         assert "CHARGE-AF: does not apply" in said

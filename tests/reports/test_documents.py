@@ -49,7 +49,7 @@ def case(request):
 
 def test_html_and_pdf_say_what_the_wording_says(case):
     analysis, _ = case
-    header = Header(patient_name=NAME, note=MARKUP)
+    header = Header(patient_name=NAME, record_number=MARKUP)
     sentences = [f(analysis) for f in (wording.headline, wording.observed, wording.certainty, wording.advice)]
     for text in text_of(render_html(*case, header)), " ".join(pages(render_pdf(*case, header))):
         places = [text.index(sentence) for sentence in sentences if sentence]
@@ -98,7 +98,7 @@ def test_each_episode_has_its_own_rate_and_the_longest_are_shown():
     beats = Beats.from_times([*range(100), *(100 + n / 2 for n in range(200))])
     text = text_of(render_html(analysis_of(beats, [Span(0, 40), Span(120, 190)], started_at=None)))
     assert "1 0:00:00 0:00:40 40 s 60 2 0:02:00 0:03:10 1 min 10 s 120" in text
-    assert "The 10 longest of 30 episodes. All episodes" in text_of(render_html(holter(1)))
+    assert "The 20 longest of 30 episodes. All episodes" in text_of(render_html(holter(1)))
 
 
 def test_the_same_report_gives_the_same_pdf_on_a4():

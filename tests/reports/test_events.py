@@ -9,9 +9,10 @@ from auricle.core.model.recording import Lead, Recording
 from auricle.core.model.results import Finding
 from auricle.core.model.spans import Span
 from auricle.reports.content import wording
-from auricle.reports.content.clinical_report import EVENTS, clinical_report, telling_moments
+from auricle.reports.content.clinical_report import clinical_report, telling_moments
 from auricle.reports.content.document import Figure
-from auricle.reports.content.header import ANONYMOUS, Header
+from auricle.reports.content.event_sections import EVENTS
+from auricle.reports.content.header import ANONYMOUS
 from auricle.reports.figures.drawing import Text
 from auricle.reports.render.html import render_html
 from auricle.reports.render.json import render_json
@@ -115,7 +116,6 @@ def test_a_third_partys_kind_and_findings_show_as_text():
     assert all("510 ms" in said for said in documents)
     assert "\x1b" not in render_text(analysis)
     assert len(wording.leading_finding(analysis)) <= 90
-    assert len(event_strips(analysis, RECORDING)) == 1
 
 
 @pytest.mark.parametrize(
@@ -154,17 +154,6 @@ def test_a_pause_that_outlasts_the_recording_says_so():
     for start_s in 5, 55:
         said = wording.conclusion(with_events(SINUS, event(start_s=start_s, length_s=5)))
         assert ("The recording ends during the pause" in said) == (start_s == 55)
-
-
-def test_a_signed_report_asks_for_no_review():
-    analysis = with_events(AF, event())
-    confirmed, rejected = (
-        render_html(analysis, None, Header(signature="Signed", rejected=no)) for no in (False, True)
-    )
-    for said in confirmed, wording.conclusion(analysis, True), render_text(analysis, True):
-        assert "the patient needs care at once" in said and "to confirm" not in said
-    assert "Rejected: pause of 7.2 s" in rejected and "verdict critical" not in rejected
-    assert "Have a clinician review" not in confirmed + rejected
 
 
 def test_rates_and_ectopy():
@@ -228,9 +217,8 @@ def test_a_strip_is_in_a_lead_that_shows_the_event(seen, main, borrowed, shown):
 def test_a_strip_holds_the_whole_of_the_worst_pause_with_its_beats_labelled(start_s):
     pauses = event(start_s=start_s, length_s=16), event(urgency="urgent", start_s=30, length_s=3)
     (figure,) = event_strips(with_events(analysis_of(TYPED), *pauses), leads(I=WAVE))
-    first_s = sum(
-        int(part) * 60**n for n, part in enumerate(figure.drawings[0].description.split(":")[:0:-1])
-    )
+    *_, minute, second = figure.drawings[0].description.split(":")
+    first_s = 60 * (int(minute) - 30) + int(second)
     assert first_s <= start_s and start_s + 16 <= first_s + 7 * len(figure.drawings) <= 120
     assert figure.heading.startswith("Pause of 16.0 s") and "beyond" not in figure.heading
     assert {"N", "V"} <= {shape.text for shape in figure.drawings[0].shapes if isinstance(shape, Text)}

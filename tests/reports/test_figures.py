@@ -91,4 +91,5 @@ def test_a_short_episode_shows_in_a_day():
 def test_natural_frequencies_are_never_none_or_all(ratio, words, red):
     drawing = plots.prior_to_probability(PRIOR, bayes.posterior(PRIOR.probability, (np.log(ratio),)))
     assert texts(drawing)[-1] == f"{words} in 1,000 would have AF"
-    assert [len(s.paths) for s in drawing.shapes if s.colour == RED] == [51, red]
+    rows = [s for s in drawing.shapes if s.colour == RED]
+    assert [np.ceil(np.ptp(s.paths[..., 0], axis=1) / s.dashes[1]).sum() for s in rows] == [51, red]

@@ -12,13 +12,13 @@ from auricle.core.model.study import Table
 from auricle.reports.figures.drawing import Drawing
 
 ABSENT = "–"
-_NUMBER = re.compile(rf"(?!\d{{4}}-)[-+<>]?\d.{{0,18}}|{ABSENT}|")
+_NUMBER = re.compile(rf"(?!\d{{4}}-|.*\d:\d)[-+<>]?\d.{{0,18}}|{ABSENT}|")
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    style: Literal["plain", "strong", "note", "warning"] = "plain"
+    style: Literal["plain", "strong", "note", "warning", "large", "to-sign"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,21 @@ class More:
     grid: Grid
 
 
-Block = Paragraph | Facts | Grid | Figure | More
+@dataclass(frozen=True)
+class Abreast:
+    """Columns of equal width, which no page breaks."""
+
+    columns: Sequence[Sequence["Block"]]
+
+
+Block = Paragraph | Facts | Grid | Figure | More | Abreast
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
+    may_spill: bool = False  # what would overfill the summary's page goes on the next
 
 
 @dataclass(frozen=True)
@@ -76,23 +84,36 @@ class Verdict:
 class Document:
     title: str
     subject: str = ""  # on every page, so that a loose sheet can be traced
+    status: str = ""  # beside the title
     facts: Sequence[tuple[str, str]] = ()
+    conclusion: Verdict | None = None  # in a clinician's own words
     alert: Verdict | None = None  # what matters more than the answer on AF, and so comes before it
     verdict: Verdict | None = None
     warnings: Sequence[str] = ()
+    summary: Sequence[Section] = ()  # the rest of the first page
     sections: Sequence[Section] = ()
     footer: str = ""
     layout: Literal["portrait", "landscape", "large-print"] = "portrait"
 
     @property
     def verdicts(self) -> list[Verdict]:
-        return [verdict for verdict in (self.alert, self.verdict) if verdict]
+        """Only what cannot wait comes before a clinician's own words."""
+        cannot_wait = self.alert and self.alert.category in ("critical", "urgent")
+        first = (self.alert, self.conclusion) if cannot_wait else (self.conclusion, self.alert)
+        return [verdict for verdict in (*first, self.verdict) if verdict]
+
+    @property
+    def heading(self) -> Block:
+        """The facts, in two columns where the summary needs the room."""
+        half = (len(self.facts) + 1) // 2
+        halves = Abreast([[Facts(self.facts[:half])], [Facts(self.facts[half:])]])
+        return halves if self.summary else Facts(self.facts)
 
 
-def section(title: str, *blocks: Block | None) -> list[Section]:
+def section(title: str, *blocks: Block | None, may_spill: bool = False) -> list[Section]:
     """A section of the blocks that exist, or none if none does."""
     present = [block for block in blocks if block]
-    return [Section(title, present)] if present else []
+    return [Section(title, present, may_spill)] if present else []
 
 
 def paragraph(text: str | None, style: Literal["plain", "strong", "note"] = "plain") -> Paragraph | None:

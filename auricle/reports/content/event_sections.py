@@ -1,19 +1,30 @@
-"""The tables of events, heart rates and ectopic beats, which every format shows alike."""
+"""The tables of events, AF episodes, heart rates and ectopic beats, which every format shows alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.beat_summary import Ectopy, Rates
+from auricle.core.model.beats import Beats
 from auricle.core.model.events import Event, worst_first
-from auricle.core.model.spans import total_s
+from auricle.core.model.spans import Span, total_s
 from auricle.reports.content.document import ABSENT, Block, Facts, Grid, More, paragraph
 from auricle.reports.content.wording.events import URGENCY_LABELS, by_kind, extent, length_of, reading
-from auricle.reports.content.wording.quantities import count, finding_value, percent, time_in
+from auricle.reports.content.wording.quantities import (
+    confidence,
+    count,
+    duration,
+    finding_value,
+    percent,
+    time_in,
+)
 
-EVENTS, BEATS = "Events", "Heart rate and ectopic beats"
+EVENTS, EPISODES, BEATS = "Events", "AF episodes", "Heart rate and ectopic beats"
 MOST_KINDS = 12
 
-_MOST_LISTED = 200
+_MOST_LISTED, _MOST_EPISODES = 200, 20
+_CONFIDENCE_NOTE = "Confidence is the detector's score from 0 to 1, without the prior."
 _RATES_NOTE = "Beats a minute; the lowest and highest are over five beats in a row."
 _BREAKS_NOTE = "Long pauses and ventricular fibrillation are left out."
 
@@ -30,6 +41,29 @@ def event_tables(analysis: Analysis) -> list[Block | None]:
         paragraph(f"And {count(more_kinds, 'other kind')}." if more_kinds else None, "note"),
         _event_list(analysis) if len(analysis.events) > len(rows) else None,
     ]
+
+
+def episode_tables(analysis: Analysis) -> list[Block | None]:
+    """The longest episodes, and beneath them a list of more."""
+    if (detection := analysis.detection) is None or not (episodes := detection.episodes):
+        return []
+    grid, total = _episode_grid(analysis, _MOST_EPISODES), len(episodes)
+    notes = [f"The {_MOST_EPISODES} longest of {total:,} episodes."] * (total > _MOST_EPISODES)
+    notes += [_CONFIDENCE_NOTE] * ("Confidence" in grid.columns)
+    summary = "All episodes" if total <= _MOST_LISTED else f"The {_MOST_LISTED} longest"
+    more = More(summary, _episode_grid(analysis, _MOST_LISTED)) if total > _MOST_EPISODES else None
+    return [grid, paragraph(" ".join(notes), "note"), more]
+
+
+def longest(spans: Sequence[Span], most: int) -> list[tuple[int, Span]]:
+    """In the order of time, each with its number among all."""
+    return sorted(sorted(enumerate(spans, 1), key=lambda pair: -pair[1].duration_s)[:most])
+
+
+def mean_rate_bpm(beats: Beats, span: Span) -> float | None:
+    first, last = np.searchsorted(beats.times_s, (span.start_s, span.end_s))
+    rr_ms = beats.rr_ms[first : max(last - 1, first)]
+    return float(60_000 / np.nanmean(rr_ms)) if np.isfinite(rr_ms).any() else None
 
 
 def annotator_findings(analysis: Analysis) -> Facts | None:
@@ -59,6 +93,20 @@ def beat_tables(analysis: Analysis) -> list[Block | None]:
 
 def has_beat_summary(analysis: Analysis) -> bool:
     return analysis.detection is not None or any(not event.doubtful for event in analysis.events)
+
+
+def _episode_grid(analysis: Analysis, most: int) -> Grid:
+    detection, beats = analysis.detection, analysis.beats
+    assert detection is not None and beats is not None
+    rows, is_scored = [], any(score is not None for score in detection.confidences or ())
+    for number, episode in longest(detection.episodes, most):
+        # Rounded so that the two times differ by the length that is stated.
+        ends = (round(episode.start_s), round(episode.start_s) + round(episode.duration_s))
+        rate_bpm, score = mean_rate_bpm(beats, episode), detection.confidence_of(episode)
+        row = [str(number), *(time_in(analysis, end) for end in ends), duration(episode.duration_s)]
+        row.append(f"{rate_bpm:.0f}" if rate_bpm else ABSENT)
+        rows.append(row + [ABSENT if score is None else confidence(score)] * is_scored)
+    return Grid(["Episode", "Began", "Ended", "Length", "Beats a minute", *["Confidence"] * is_scored], rows)
 
 
 def _kind_row(analysis: Analysis, events: list[Event]) -> list[str]:

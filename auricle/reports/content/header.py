@@ -27,6 +27,18 @@ class Header:
             return f"{self.patient_name} ({self.patient_id})"
         return self.patient_name or self.patient_id
 
+    @property
+    def subject(self) -> str | None:
+        """The patient on one line, for the foot of every page."""
+        if not self.record_number:
+            return self.patient
+        said = [
+            self.patient_name,
+            f"record number {self.record_number}",
+            self.birth_date and f"born {self.birth_date}",
+        ]
+        return ", ".join(filter(None, said))
+
 
 ANONYMOUS = Header()
 REJECTED = "A clinician rejected this result."

@@ -1,11 +1,13 @@
 """What the plots share: scales, ticks, legends, and a scatter whose size does not grow with its points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from auricle.reports.content.clock import Clock, day_name
 from auricle.reports.figures.drawing import RULE, Box, Shape, Text, dots, segments, tint
 
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
@@ -56,12 +58,20 @@ def interval_axis(y: Scale, left: float, right: float) -> list[Shape]:
     return [segments(left, y(ticks), right, y(ticks), RULE, 0.16), *labels]
 
 
-def time_axis(x: Scale, y: float) -> list[Shape]:
-    least_s = (x.high - x.low) / _MOST_TICKS
-    step_s = next((step for step in _TIME_STEPS_S if step >= least_s), np.ceil(least_s / _DAY_S) * _DAY_S)
-    ticks = x.ticks(step_s)
-    labels = [Text(x.at(tick), y + 4.4, _elapsed(round(tick), step_s, x.high), "middle") for tick in ticks]
+def time_axis(x: Scale, y: float, clock: Clock, most: int = _MOST_TICKS) -> list[Shape]:
+    least_s = (x.high - x.low) / most
+    step_s = next((step for step in _TIME_STEPS_S if step >= least_s), math.ceil(least_s / _DAY_S) * _DAY_S)
+    ticks = clock.marks(step_s, x.low, x.high)
+    labels = [Text(x.at(tick), y + 4.4, _tick_name(clock, tick, step_s, x.high), "middle") for tick in ticks]
     return [segments(x(ticks), y, x(ticks), y + 1.2, RULE, 0.25), *labels]
+
+
+def _tick_name(clock: Clock, time_s: int, step_s: int, end_s: float) -> str:
+    if (moment := clock.moment(time_s)) is None:
+        return _elapsed(time_s, step_s, end_s)
+    if step_s < 60:
+        return f"{moment:%H:%M:%S}"
+    return f"{moment:%H:%M}" if moment.hour or moment.minute else day_name(moment)
 
 
 def _elapsed(time_s: int, step_s: float, end_s: float) -> str:

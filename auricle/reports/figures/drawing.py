@@ -133,10 +133,13 @@ def _group(style: str, shapes: list[Shape]) -> str:
     texts = [shape for shape in shapes if isinstance(shape, Text)]
     if not texts:
         return "".join(map(_element, shapes))
-    if len(texts) == 1 or all(len(text.text) == 1 and text.y == texts[0].y for text in texts):
+    if any(text.y != texts[0].y for text in texts):
+        return f"<g{style}>{''.join(map(_element, shapes))}</g>"
+    if len(texts) == 1 or all(len(text.text) == 1 for text in texts):
         across, letters = " ".join(str(units(text.x)) for text in texts), "".join(text.text for text in texts)
         return f'<text x="{across}" y="{units(texts[0].y)}"{style}>{escape(letters)}</text>'
-    return f"<g{style}>{''.join(map(_element, shapes))}</g>"
+    row = "".join(f'<text x="{units(text.x)}">{escape(text.text)}</text>' for text in texts)
+    return f'<g transform="translate(0 {units(texts[0].y)})"{style}>{row}</g>'
 
 
 def _element(shape: Shape) -> str:

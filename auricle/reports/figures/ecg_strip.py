@@ -34,12 +34,13 @@ MM_PER_S, MM_PER_MV = 25.0, 10.0
 ROW_S = 7.0
 WHOLE_STRIP_S = 9 * ROW_S  # up to this long, a recording is shown whole
 
-_PAPER, _SMALL_SQUARE, _LARGE_SQUARE = "#fffaf9", "#fae3e0", "#efb9b3"
+_SMALL_SQUARE, _LARGE_SQUARE = "#fae3e0", "#efb9b3"
 _PULSE_MM = WIDTH_MM - ROW_S * MM_PER_S
-_TOP_MM = 6.0  # above the paper, for the time and the beats
+_TOP_MM = 5.0  # above the paper, for the beats
 _REACH_MM = 30.0  # of the trace, to either side of its baseline
 _UNCALIBRATED_MM = 16.0
-_TOLERANCE_MM = 0.12
+_SMALL_MM = 15.0  # the height of a half-size strip
+_USUAL_POINTS = 240  # in a row
 _BEAT_COLOURS = {"S": BLUE, "V": RED, "F": RED}
 
 
@@ -76,15 +77,44 @@ def ecg_strip(
     return Figure(drawings, captions.strip(analysis, leads, span, title, is_cut), together=len(leads))
 
 
+def small_strip(analysis: Analysis, lead: Lead, span: Span) -> Figure:
+    """One row at half size. A tall trace is halved again, and the caption says so."""
+    (height_mm,) = (row / 2 for row in _heights_mm(lead, [span.start_s], span.end_s, span.duration_s))
+    known = height_mm[np.isfinite(height_mm)]
+    low, high = (known.min(), known.max()) if len(known) else (0, 0)
+    shrunk = 2 if high - low > 1.2 * _SMALL_MM else 1
+    top, width = 1.6, span.duration_s * MM_PER_S / 2
+    # The baseline stays on the paper, however far an artefact strays.
+    baseline = top + _SMALL_MM / 2 + np.clip((high + low) / 2 / shrunk, -_SMALL_MM / 3, _SMALL_MM / 3)
+    x = Scale(span.start_s, span.end_s, 0, width)
+    y = np.clip(baseline - height_mm / shrunk, top, top + _SMALL_MM)
+    shapes = [
+        *_rules(top, _SMALL_MM, width, 2.5, _LARGE_SQUARE, 0.1),
+        *stretch_marks(analysis, x, 0, 1.4),
+        _simplified(trace(x(_times_s(lead, span.start_s, len(y))), y, INK, 0.2)),
+    ]
+    scale = ", uncalibrated" if not lead.in_millivolts else ", 2.5 mm/mV" if shrunk > 1 else ""
+    drawing = Drawing(f"ECG from {wording.time_in(analysis, span.start_s)}", top + _SMALL_MM, shapes, width)
+    return Figure([drawing], captions.lead_names([lead]) + scale)
+
+
+def _times_s(lead: Lead, start_s: float, samples: int) -> NDArray[np.float64]:
+    return (round(start_s * lead.fs_hz) + np.arange(samples)) / lead.fs_hz
+
+
 def _live_share(samples: NDArray[np.float32], fs_hz: float) -> float:
     """The share of seconds that are neither flat nor missing, to the nearest half."""
-    seconds = np.array_split(samples, max(round(len(samples) / fs_hz), 1))
-    live = sum(1 for second in seconds if len(second) and np.ptp(second) > 0)
-    return round(2 * live / len(seconds)) / 2
+    if not len(samples):
+        return 0
+    starts = np.linspace(0, len(samples), max(round(len(samples) / fs_hz), 1), endpoint=False).astype(int)
+    live = np.maximum.reduceat(samples, starts) > np.minimum.reduceat(samples, starts)
+    return round(2 * float(live.mean())) / 2
 
 
-def _heights_mm(lead: Lead, starts_s: list[float], end_s: float) -> list[NDArray[np.float64]]:
-    rows = [_centred(lead.window(start_s, min(start_s + ROW_S, end_s))) for start_s in starts_s]
+def _heights_mm(
+    lead: Lead, starts_s: list[float], end_s: float, row_s: float = ROW_S
+) -> list[NDArray[np.float64]]:
+    rows = [_centred(lead.window(start_s, min(start_s + row_s, end_s))) for start_s in starts_s]
     gain = MM_PER_MV if lead.in_millivolts else _fitting_gain(rows)
     return [gain * row for row in rows]
 
@@ -111,12 +141,13 @@ def _row(
     )
     baseline, bottom = _TOP_MM + above, _TOP_MM + above + below
     x = Scale(start_s, start_s + ROW_S, _PULSE_MM, WIDTH_MM)
-    times_s = (round(start_s * lead.fs_hz) + np.arange(len(height_mm))) / lead.fs_hz
+    times_s = _times_s(lead, start_s, len(height_mm))
     shapes: list[Shape] = [
-        *_paper(_TOP_MM, above + below),
+        *_rules(_TOP_MM, above + below, WIDTH_MM, 1, _SMALL_SQUARE, 0.1),
+        *_rules(_TOP_MM, above + below, WIDTH_MM, 5, _LARGE_SQUARE, 0.2),
         *stretch_marks(analysis, x, _TOP_MM - 0.9, 1.5),
         _simplified(trace(x(times_s), np.clip(baseline - height_mm, _TOP_MM, bottom), INK, 0.25)),
-        Text(_PULSE_MM, bottom + 2.8, wording.clock(start_s), "middle", 2.4),
+        Text(0.5, bottom - 0.7, wording.time_in(analysis, start_s), size=2.4),
         *_beats(analysis, x),
     ]
     if named:
@@ -124,24 +155,25 @@ def _row(
     if lead.in_millivolts:
         pulse = baseline - MM_PER_MV * np.array([0, 0, 1, 1, 0, 0])
         shapes.append(trace(np.array([0.2, 1, 1, 3.5, 3.5, 4.3]), pulse, INK, 0.25))
-    return Drawing(f"ECG, lead {lead.name}, from {wording.clock(start_s)}", bottom + 3.2, shapes)
+    name = wording.mid_sentence(captions.lead_names([lead]))
+    return Drawing(f"ECG, {name}, from {wording.time_in(analysis, start_s)}", bottom + 0.2, shapes)
 
 
 def _simplified(line: Lines) -> Lines:
-    """Without the points that move the line by less than its own half width, so no peak or notch is lost."""
-    paths = [simplify_coords(np.ascontiguousarray(path), _TOLERANCE_MM) for path in line.paths]
+    """Without the points that move the line by less than half its width; a noisy one, by less than its width."""
+    for tolerance_mm in (line.width / 2, line.width):
+        paths = [simplify_coords(np.ascontiguousarray(path), tolerance_mm) for path in line.paths]
+        if sum(map(len, paths)) <= _USUAL_POINTS:
+            break
     return replace(line, paths=paths)
 
 
-def _paper(top: float, height: float) -> list[Shape]:
-    """Each set of rules is one dashed stroke, as wide as the paper."""
-    shapes: list[Shape] = []
-    for step, colour, width in ((1, _SMALL_SQUARE, 0.1), (5, _LARGE_SQUARE, 0.2)):
-        edge, middle = width / 2, top + height / 2
-        upright = segments(-edge, middle, WIDTH_MM + edge, middle, colour, height)
-        level = segments(WIDTH_MM / 2, top - edge, WIDTH_MM / 2, top + height + edge, colour, WIDTH_MM)
-        shapes += [replace(rules, dashes=(width, step - width)) for rules in (upright, level)]
-    return shapes
+def _rules(top: float, height: float, width: float, step: float, colour: str, weight: float) -> list[Lines]:
+    """Squared paper. Each set of rules is one dashed stroke, as wide as the paper."""
+    edge, middle = weight / 2, top + height / 2
+    upright = segments(-edge, middle, width + edge, middle, colour, height)
+    level = segments(width / 2, top - edge, width / 2, top + height + edge, colour, width)
+    return [replace(rules, dashes=(weight, step - weight)) for rules in (upright, level)]
 
 
 def _beats(analysis: Analysis, x: Scale) -> list[Shape]:
@@ -150,14 +182,14 @@ def _beats(analysis: Analysis, x: Scale) -> list[Shape]:
     first, last = np.searchsorted(beats.times_s, (x.low, x.high))
     marks = x(beats.times_s[first:last])
     labels = [
-        Text((left + right) / 2, 4.1, f"{rr_ms:.0f}", "middle", 2.4)
+        Text((left + right) / 2, 3.1, f"{rr_ms:.0f}", "middle", 2.4)
         for left, right, rr_ms in zip(marks, marks[1:], beats.rr_ms[first:], strict=False)
         if np.isfinite(rr_ms) and right - left > (8.5 if beats.types else 6.5)
     ]
     if not beats.types:
-        return [dots(marks, 3.3, INK, 1.1), *labels]
+        return [dots(marks, 2.3, INK, 1.1), *labels]
     letters = [
-        Text(mark, 4.2, letter, "middle", 2.7, _BEAT_COLOURS.get(letter, INK), bold=letter != "N")
+        Text(mark, 3.2, letter, "middle", 2.7, _BEAT_COLOURS.get(letter, INK), bold=letter != "N")
         for mark, letter in zip(marks, beats.types[first:last], strict=True)
     ]
     return [*letters, *labels]

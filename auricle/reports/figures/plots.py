@@ -1,6 +1,8 @@
 """The figures made from beat times and probabilities. None grows with the length of the recording."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from auricle.core.model.probability import Posterior, Prior
 from auricle.core.model.results import Attention
 from auricle.core.model.spans import Span, covers, intersect, merge
 from auricle.reports.content import wording
+from auricle.reports.content.clock import Clock
 from auricle.reports.content.wording import captions
 from auricle.reports.figures import axes
 from auricle.reports.figures.axes import Scale
@@ -26,6 +29,7 @@ from auricle.reports.figures.drawing import (
     WIDTH_MM,
     Box,
     Drawing,
+    Lines,
     Shape,
     Text,
     dots,
@@ -39,7 +43,8 @@ LEFT_MM, RIGHT_MM = 11.0, WIDTH_MM - 6
 _LEAST_MARK_MM = 0.4
 _ROUTINE = tint(PURPLE, 0.5)
 _MOST_JOINED = 300
-_PEOPLE, _PEOPLE_ACROSS, _PERSON_MM = 1000, 50, 1.24
+_PEOPLE, _PEOPLE_ACROSS, _PERSON_MM = 1000, 50, 1.25
+_TREND_COLUMNS = 288
 
 
 def stretches(analysis: Analysis) -> list[tuple[str, str, tuple[Span, ...]]]:
@@ -70,12 +75,6 @@ def stretch_marks(analysis: Analysis, x: Scale, y: float, height: float) -> Iter
                 yield Box(left, y + lowered, max(width, _LEAST_MARK_MM), height - lowered, colour)
 
 
-def mean_rate_bpm(beats: Beats, span: Span) -> float | None:
-    first, last = np.searchsorted(beats.times_s, (span.start_s, span.end_s))
-    rr_ms = beats.rr_ms[first : max(last - 1, first)]
-    return float(60_000 / np.nanmean(rr_ms)) if np.isfinite(rr_ms).any() else None
-
-
 def tachogram(analysis: Analysis, beats: Beats, span: Span | None = None) -> Drawing:
     """Each interval, beneath the episode timeline on the same time axis."""
     span = span or Span(0, beats.duration_s)
@@ -83,21 +82,68 @@ def tachogram(analysis: Analysis, beats: Beats, span: Span | None = None) -> Dra
     first, last = np.searchsorted(beats.times_s[1:], (span.start_s, span.end_s + 1e-9))
     times_s, rr_ms = beats.times_s[1:][first:last], beats.rr_ms[first:last]
     y = axes.interval_scale(rr_ms, 54, 18)
+    shapes, clock = _timeline(analysis, x), Clock.of(analysis.started_at)
+    if not np.isfinite(rr_ms).any():
+        return Drawing("Timeline, with no usable interval", 17, [*shapes, *axes.time_axis(x, 11, clock)])
+    shapes += [
+        Text(LEFT_MM, 15.4, axes.interval_title(rr_ms, y)),
+        *axes.interval_axis(y, LEFT_MM, RIGHT_MM),
+        *axes.time_axis(x, 54, clock),
+        *_by_rhythm(analysis, times_s, x(times_s), y(rr_ms)),
+    ]
+    return Drawing("Episode timeline and tachogram", 60, shapes)
+
+
+def rate_trend(analysis: Analysis, beats: Beats) -> Drawing:
+    """The heart rate, beneath the episode timeline: its mean in each column, and the range of most beats."""
+    x = Scale(0, beats.duration_s, LEFT_MM, RIGHT_MM)
+    edges_s = np.linspace(0, beats.duration_s, _TREND_COLUMNS + 1)
+    rates = np.full((_TREND_COLUMNS, 3), np.nan)
+    for column, rr_ms in enumerate(np.split(beats.rr_ms, np.searchsorted(beats.times_s[1:], edges_s[1:-1]))):
+        if known := len(valid := np.sort(rr_ms[np.isfinite(rr_ms)])):
+            rates[column] = 60_000 / np.array([valid[-1 - known // 20], valid.mean(), valid[known // 20]])
+    low, mean, high = rates.T
+    y = Scale(0, min(max(150, math.ceil(np.fmax.reduce(high, initial=0) / 50) * 50), 250), 33, 13)
+    across, known, ticks = x(edges_s[:-1] + edges_s[1] / 2), np.isfinite(mean), y.ticks(50)
+    width = (RIGHT_MM - LEFT_MM) / _TREND_COLUMNS
+    shapes = [
+        *_timeline(analysis, x),
+        segments(LEFT_MM, y(ticks), RIGHT_MM, y(ticks), RULE, 0.16),
+        segments(across[known], y(low[known]), across[known], y(high[known]), tint(BLUE, 0.35), width * 1.1),
+        trace(across, y(mean), BLUE, 0.3),
+        *(Text(LEFT_MM - 1.5, y.at(tick) + 0.9, f"{tick:.0f}", "end") for tick in ticks),
+        *axes.time_axis(x, 33, Clock.of(analysis.started_at)),
+    ]
+    return Drawing("Episode timeline and heart rate", 38, shapes)
+
+
+def small_tachogram(analysis: Analysis, beats: Beats, span: Span, width: float) -> Drawing:
+    """What stands in for a finding's strip where there is no ECG. It shows long pauses too."""
+    x = Scale(span.start_s, span.end_s, 8, width - 6)
+    first, last = np.searchsorted(beats.times_s, (span.start_s, span.end_s))
+    near_s = beats.times_s[max(first - 1, 0) : last]
+    times_s, rr_ms = near_s[1:], 1000 * np.diff(near_s)
+    rr_ms[covers(beats.unanalysable, times_s - rr_ms / 2000)] = np.nan
+    y = axes.interval_scale(np.repeat(rr_ms, 2), 15, 3)  # twice, so that the longest is on the scale
+    ends = np.array([y.low, y.high])
+    shapes = [
+        *stretch_marks(analysis, x, 0, 1.4),
+        segments(x.start, y(ends), x.end, y(ends), RULE, 0.16),
+        trace(x(times_s), y(rr_ms), RULE, 0.25),
+        *axes.scatter(x(times_s), y(rr_ms), INK, 150),
+        *(Text(x.start - 1, y.at(end) + 0.9, f"{end:.0f}", "end", 2.4) for end in ends),
+        *axes.time_axis(x, 15, Clock.of(analysis.started_at), most=int(width // 22)),
+    ]
+    return Drawing(f"Intervals from {wording.time_in(analysis, span.start_s)}", 20, shapes, width)
+
+
+def _timeline(analysis: Analysis, x: Scale) -> list[Shape]:
     calm = ("No AF seen" if analysis.detection else "Rhythm not established", tint(BLUE, 0.28))
-    shapes: list[Shape] = [
+    return [
         *axes.legend([*(kind[:2] for kind in reversed(stretches(analysis))), calm], LEFT_MM, 3),
         Box(LEFT_MM, 6, RIGHT_MM - LEFT_MM, 5, calm[1]),
         *stretch_marks(analysis, x, 6, 5),
     ]
-    if not np.isfinite(rr_ms).any():
-        return Drawing("Timeline, with no usable interval", 17, [*shapes, *axes.time_axis(x, 11)])
-    shapes += [
-        Text(LEFT_MM, 15.4, axes.interval_title(rr_ms, y)),
-        *axes.interval_axis(y, LEFT_MM, RIGHT_MM),
-        *axes.time_axis(x, 54),
-        *_by_rhythm(analysis, times_s, x(times_s), y(rr_ms)),
-    ]
-    return Drawing("Episode timeline and tachogram", 60, shapes)
 
 
 def locator(analysis: Analysis, duration_s: float, shown: Span) -> Drawing:
@@ -106,7 +152,7 @@ def locator(analysis: Analysis, duration_s: float, shown: Span) -> Drawing:
     left, right = x.at(shown.start_s) - 0.4, x.at(shown.end_s) + 0.4
     frame = trace(np.array([left, right, right, left, left]), np.array([0.6, 0.6, 7.4, 7.4, 0.6]), INK, 0.4)
     bar = Box(LEFT_MM, 1.5, RIGHT_MM - LEFT_MM, 5, tint(BLUE, 0.28))
-    shapes = [bar, *stretch_marks(analysis, x, 1.5, 5), *axes.time_axis(x, 7.4), frame]
+    shapes = [bar, *stretch_marks(analysis, x, 1.5, 5), *axes.time_axis(x, 7.4, Clock()), frame]
     return Drawing("Where the stretch below lies in the recording", 13, shapes)
 
 
@@ -183,16 +229,22 @@ def _people(left: float, title: str, value: str, probability: float, who: str) -
         amount = f"More than {having}"
     elif probability < 1 / _PEOPLE:
         amount, having = "Fewer than 1", 0
-    row, column = np.divmod(np.arange(_PEOPLE), _PEOPLE_ACROSS)
-    x, y = left + (column + 0.5) * _PERSON_MM, 17 + (row + 0.5) * _PERSON_MM
     return [
         Text(left, 3, title),
         Text(left, 10.5, value, size=6.2, colour=INK, bold=True),
         Text(left, 15, who),
-        dots(x[having:], y[having:], RULE, 0.95),
-        dots(x[:having], y[:having], RED, 0.95),
+        _crowd(left, _PEOPLE, RULE),
+        _crowd(left, having, RED),
         Text(left, 46, captions.people_with_af(amount, _PEOPLE), colour=INK),
     ]
+
+
+def _crowd(left: float, people: int, colour: str) -> Lines:
+    """A dot for each, with each row as one dotted line."""
+    in_row = np.minimum(np.arange(people, 0, -_PEOPLE_ACROSS), _PEOPLE_ACROSS)
+    y = 17 + (np.arange(len(in_row)) + 0.5) * _PERSON_MM
+    rows = segments(left + _PERSON_MM / 2, y, left + in_row * _PERSON_MM, y, colour, 0.95)
+    return replace(rows, dashes=(0, _PERSON_MM))
 
 
 def _by_rhythm(

@@ -1,5 +1,6 @@
 """A document as one HTML file that needs nothing else."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -26,7 +27,14 @@ def render_html(analysis: Analysis, recording: Recording | None = None, header: 
 
 
 def to_html(document: Document) -> str:
-    return _environment().get_template("reports/document.html").render(document=document)
+    return _environment().get_template("reports/document.html").render(document=document, style=_style())
+
+
+@cache
+def _style() -> Markup:
+    """Without comments and spare spaces, since every report carries it."""
+    css = re.sub(r"/\*.*?\*/", "", (TEMPLATES / "reports" / "report.css").read_text("utf-8"), flags=re.DOTALL)
+    return Markup(re.sub(r"\s*([{};,>])\s*|(:) ", r"\1\2", css).replace(";}", "}"))
 
 
 @cache

@@ -1,21 +1,34 @@
 """A document as an A4 PDF, with its figures at true size."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, chain
 
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.recording import Recording
 from auricle.reports.content.clinical_report import clinical_report
-from auricle.reports.content.document import Block, Document, Facts, Figure, Grid, Paragraph, Verdict
+from auricle.reports.content.document import (
+    Abreast,
+    Block,
+    Document,
+    Facts,
+    Figure,
+    Grid,
+    Paragraph,
+    Section,
+    Verdict,
+)
 from auricle.reports.content.header import ANONYMOUS, Header
 from auricle.reports.figures.drawing import AMBER, BLUE, GREEN, INK, MUTED, RED, RULE, Box, Shape, Text, tint
 from auricle.reports.render.pdf_canvas import Placed, paint
-from auricle.reports.render.pdf_text import measure, wrap
+from auricle.reports.render.pdf_text import lacks_letters, measure, wrap
 
 _A4_MM = (210.0, 297.0)
-_MARGIN_MM, _FOOT_MM, _GAP_MM, _LEADING = 15.0, 20.0, 2.5, 1.45
-_WASH = 0.09
-_TEXT_MM = {"portrait": 3.0, "landscape": 2.7, "large-print": 3.8}
+_MARGIN_MM, _HEAD_MM, _FOOT_MM, _GAP_MM, _LEADING = 15.0, 12.0, 19.0, 2.2, 1.4
+_GUTTER_MM, _WASH = 5.0, 0.09
+_NO_FONT = "\ufffd stands for a letter that no font here has. The setting AURICLE_FONTS names more fonts."
+_TEXT_MM = {"portrait": 2.85, "landscape": 2.7, "large-print": 3.8}
 _TONES = {
     "critical": RED,
     "urgent": RED,
@@ -37,6 +50,8 @@ class _Band:
     shapes: Sequence[Shape] = ()
     keep_with_next: bool = False
     heading: Sequence["_Band"] = ()  # to repeat when this band opens a page
+    inset: Sequence[Placed] = ()  # the shapes of columns
+    ends_page: bool = False
 
 
 def render_pdf(analysis: Analysis, recording: Recording | None = None, header: Header = ANONYMOUS) -> bytes:
@@ -45,36 +60,51 @@ def render_pdf(analysis: Analysis, recording: Recording | None = None, header: H
 
 def to_pdf(document: Document) -> bytes:
     width, height = _A4_MM[::-1] if document.layout == "landscape" else _A4_MM
-    layout = _Layout(width - 2 * _MARGIN_MM, _TEXT_MM[document.layout])
-    pages = _paginate(list(layout.document(document)), height - _MARGIN_MM - _FOOT_MM)
+    layout, room = _Layout(width - 2 * _MARGIN_MM, _TEXT_MM[document.layout]), height - _HEAD_MM - _FOOT_MM
+    pages = _paginate(layout.document(document, room), room)
     sheets = []
     for number, page in enumerate(pages, 1):
-        sheet, top = [], _MARGIN_MM
-        for band in page:
-            sheet += [Placed(shape, _MARGIN_MM, top) for shape in band.shapes]
-            top += band.height
-        footer = layout.footer(document, f"Page {number} of {len(pages)}")
-        sheets.append(sheet + [Placed(shape, _MARGIN_MM, height - _FOOT_MM) for shape in footer])
+        footer = _Band(0, layout.footer(document, f"Page {number} of {len(pages)}"))
+        sheet = [*_stacked(page, _MARGIN_MM, _HEAD_MM), *_stacked([footer], _MARGIN_MM, height - _FOOT_MM)]
+        if any(isinstance(p.shape, Text) and lacks_letters(p.shape.text, p.shape.bold) for p in sheet):
+            sheet.append(Placed(Text(0, 15, _NO_FONT, size=2.4), _MARGIN_MM, height - _FOOT_MM))
+        sheets.append(sheet)
     return paint(document.title, (width, height), sheets)
 
 
-def _paginate(bands: list[_Band], room: float) -> list[list[_Band]]:
+def _stacked(bands: Sequence[_Band], left: float, top: float) -> Iterator[Placed]:
+    for band in bands:
+        yield from (Placed(shape, left, top) for shape in band.shapes)
+        yield from (Placed(inner.shape, left + inner.left, top + inner.top) for inner in band.inset)
+        top += band.height
+
+
+def _height(bands: Sequence[_Band]) -> float:
+    return sum(band.height for band in bands)
+
+
+def _grouped(bands: Sequence[_Band], room: float) -> list[list[_Band]]:
+    """The runs of bands that stay on one page."""
     groups: list[list[_Band]] = [[]]
     for band in bands:
         groups[-1].append(band)
-        if not band.keep_with_next or sum(kept.height for kept in groups[-1]) > room / 2:
+        if not band.keep_with_next or _height(groups[-1]) > room / 2:
             groups.append([])
+    return [group for group in groups if group]
+
+
+def _paginate(bands: list[_Band], room: float) -> list[list[_Band]]:
     pages: list[list[_Band]] = [[]]
     used = 0.0
-    for group in filter(None, groups):
-        if used + sum(band.height for band in group) > room:
-            if not any(band.shapes for band in group):
+    for group in _grouped(bands, room):
+        if used + _height(group) > room:
+            if not any(band.shapes or band.inset for band in group):
                 continue
             pages.append([])
             group = [*group[0].heading, *group]
             used = 0.0
         pages[-1] += group
-        used += sum(band.height for band in group)
+        used = math.inf if group[-1].ends_page else used + _height(group)
     return pages
 
 
@@ -83,21 +113,52 @@ class _Layout:
     width: float
     size: float  # of plain text
 
-    def document(self, document: Document) -> Iterator[_Band]:
+    def document(self, document: Document, room: float) -> list[_Band]:
         title = Text(0, 5, document.title, size=5.6, colour=INK, bold=True)
-        yield _Band(10, [title, Text(self.width, 5, "Auricle", "end", 3.6)])
-        yield from self.block(Facts(document.facts))
-        for verdict in document.verdicts:
-            yield from self.verdict(verdict)
-        for warning in document.warnings:
-            yield from self.block(Paragraph(warning, "warning"))
-        for section in document.sections:
-            lines = [_Band(self.size), *self.lines(section.title, self.size * 1.25, bold=True)]
-            yield from _together(
-                [*lines, _Band(_GAP_MM, [Box(0, 0.4, self.width, 0.2, RULE)])], last_too=True
-            )
-            for block in section.blocks:
-                yield from self.block(block)
+        status = Text(self.width, 5, document.status or "Auricle", "end", 3.6, bold=bool(document.status))
+        top = [_Band(9, [title, status]), *self.block(document.heading)]
+        top += [band for verdict in document.verdicts for band in self.verdict(verdict)]
+        top += [band for warning in document.warnings for band in self.block(Paragraph(warning, "warning"))]
+        summary, spilt = self.summary(document.summary, room - _height(top))
+        rest = [*spilt, *(band for section in document.sections for band in self.section(section))]
+        # The summary has its page to itself, unless one page holds everything or nothing could keep it to one.
+        is_apart = summary and _height([*top, *summary]) <= room < _height([*top, *summary, *rest])
+        return [*top, *summary, *([_Band(0, ends_page=True)] if is_apart else []), *rest]
+
+    def summary(self, sections: Sequence[Section], room: float) -> tuple[list[_Band], list[_Band]]:
+        """What fits on the first page, and what spills over to the next."""
+        laid_out = [(section, self.section(section)) for section in sections]
+        spare = room - sum(_height(bands) for section, bands in laid_out if not section.may_spill)
+        kept: list[_Band] = []
+        spilt: list[_Band] = []
+        for section, bands in laid_out:
+            if section.may_spill and _height(bands) > spare:
+                onward, groups = self.note("Continued on the next page."), _grouped(bands[:-1], math.inf)
+                fitting = sum(used <= spare - _height(onward) for used in accumulate(map(_height, groups)))
+                if fitting:
+                    bands = [*chain(*groups[:fitting]), *onward]
+                    spilt += [
+                        *self.title(f"{section.title}, continued"),
+                        *chain(*groups[fitting:]),
+                        _Band(_GAP_MM),
+                    ]
+                else:
+                    bands, spilt = [], [*spilt, *bands]
+            spare -= _height(bands) * section.may_spill
+            kept += bands
+        return kept, spilt
+
+    def section(self, section: Section) -> list[_Band]:
+        blocks = [list(self.block(block)) for block in section.blocks]
+        if isinstance(opening := section.blocks[0], Paragraph) and opening.style == "note" and blocks[1:]:
+            blocks[0] = _together(blocks[0][:-1], last_too=True)  # a key to what follows
+        return [*self.title(section.title), *chain(*blocks)]
+
+    def title(self, title: str) -> list[_Band]:
+        if not title:
+            return []
+        lines = [_Band(self.size / 2), *self.lines(title, self.size * 1.25, bold=True)]
+        return _together([*lines, _Band(2, [Box(0, 0.3, self.width, 0.2, RULE)])], last_too=True)
 
     def footer(self, document: Document, page: str) -> list[Shape]:
         subject = wrap(document.subject or document.title, self.width - 30, 2.4)[0]
@@ -114,11 +175,19 @@ class _Layout:
                 yield from self.panel(self.lines(block.text, self.size, indent=4), AMBER, 1.5)
             case Paragraph(style="note"):
                 yield from self.note(block.text)
+            case Paragraph(style="large"):
+                yield from self.lines(block.text, self.size * 1.6, bold=True)
+            case Paragraph(style="to-sign"):
+                yield from _together(
+                    [_Band(7, [Box(0, 6.5, self.width, 0.15, MUTED)]), *self.note(block.text)]
+                )
+            case Abreast():
+                yield self.abreast(block)
             case Paragraph():
                 yield from _together(self.lines(block.text, self.size, bold=block.style == "strong"))
             case Facts():
                 labels = max((measure(label, self.size) for label, _ in block.pairs), default=0)
-                widths = [min(labels + 6, self.width / 2), self.width - min(labels + 6, self.width / 2)]
+                widths = [labels := min(labels + 4, self.width / 2), self.width - labels + 3.5]
                 for pair in block.pairs:
                     yield from self.row(pair, widths, [False, False], [MUTED, INK])
             case Grid():
@@ -136,6 +205,18 @@ class _Layout:
                 return
         yield _Band(_GAP_MM)
 
+    def abreast(self, block: Abreast) -> _Band:
+        stride = (self.width + _GUTTER_MM) / len(block.columns)
+        narrow = replace(self, width=stride - _GUTTER_MM)
+        # Without the gap that ends each block, so that a column reads as one.
+        columns = [
+            [band for part in column for band in [*narrow.block(part)][:-1]] for column in block.columns
+        ]
+        inset = [
+            placed for index, bands in enumerate(columns) for placed in _stacked(bands, index * stride, 0)
+        ]
+        return _Band(max(map(_height, columns)), inset=inset)
+
     def lines(
         self, text: str, size: float, colour: str = INK, bold: bool = False, indent: float = 0
     ) -> list[_Band]:
@@ -151,9 +232,9 @@ class _Layout:
         tone = _TONES[verdict.category]
         # White on solid colour, so that it stands out on a black-and-white printer too.
         ink, strength = ("#ffffff", 1.0) if verdict.category == "critical" else (INK, _WASH)
-        bands = self.lines(verdict.headline, 4.8, ink, bold=True, indent=5)
-        bands += self.lines(verdict.text, self.size * 1.07, ink, indent=5) if verdict.text else []
-        return [*self.panel(bands, tone, 3, strength), _Band(_GAP_MM)]
+        bands = self.lines(verdict.headline, self.size * 1.5, ink, bold=True, indent=5)
+        bands += self.lines(verdict.text, self.size * 1.05, ink, indent=5) if verdict.text else []
+        return [*self.panel(bands, tone, 2, strength), _Band(_GAP_MM)]
 
     def panel(self, bands: list[_Band], colour: str, padding: float, strength: float = _WASH) -> list[_Band]:
         def backed(band: _Band) -> _Band:

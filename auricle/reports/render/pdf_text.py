@@ -77,6 +77,8 @@ def pieces(line: str, bold: bool) -> list[Piece]:
 
 
 def lacks_letters(line: str, bold: bool) -> bool:
+    if line.isascii():
+        return False
     shaped = (piece for piece in pieces(line, bold) if not isinstance(piece, str))
     return any(cluster.is_missing for clusters in shaped for cluster in clusters)
 

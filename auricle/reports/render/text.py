@@ -4,16 +4,18 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
-from auricle.core.model.analysis import Analysis
+from auricle.core.model.analysis import Analysis, Step
 from auricle.core.model.results import Finding
 from auricle.reports.content import wording
 from auricle.reports.content.chart_sections import CHART, advice_blocks, chart_blocks
+from auricle.reports.content.clock import Clock
 from auricle.reports.content.document import Block, Facts, Grid, Paragraph
 from auricle.reports.content.event_sections import (
     BEATS,
     EVENTS,
     annotator_findings,
     beat_tables,
+    episode_tables,
     event_tables,
 )
 from auricle.reports.content.hrv_names import HEADLINE, describe_index
@@ -128,6 +130,8 @@ def _probability(analysis: Analysis) -> list[str]:
 
 
 def _episodes(analysis: Analysis) -> list[str]:
+    if not wording.keeps_its_words(analysis):
+        return _lines(*episode_tables(analysis))
     episodes = analysis.detection.episodes if analysis.detection else ()
     shown = sorted(sorted(episodes, key=lambda episode: -episode.duration_s)[:_LONGEST_EPISODES])
     lines = [
@@ -147,14 +151,27 @@ def _recording(analysis: Analysis) -> list[str]:
         facts += [f"{wording.percent(beats.analysable_s / beats.duration_s)} analysable"]
         facts += [wording.count(len(beats), "beat")]
         facts += [f"{beats.mean_rate_bpm:.0f} a minute"] if beats.mean_rate_bpm else []
-    return [", ".join(facts), *analysis.notes]
+    if wording.keeps_its_words(analysis):
+        return [", ".join(facts), *analysis.notes]
+    facts[0] += f" from {began}" if (began := Clock.of(analysis.started_at).began) else ""
+    return [", ".join(facts), *wording.notes(analysis), wording.left_out(analysis) or ""]
+
+
+def _absence(analysis: Analysis, step: Step | None) -> str:
+    if step and step.reason and step.outcome == "declined" and wording.keeps_its_words(analysis):
+        return f"Not given: {step.reason.rstrip('.')}."
+    return wording.failure(step) or ""
 
 
 def _follow_up(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
-    yield "Heart rate variability", [wording.absence(analysis.step("hrv")) or "", *_hrv(analysis)]
-    yield "HRV expected during AF", wording.expected_in_af(analysis)
+    yield "Heart rate variability", [_absence(analysis, analysis.step("hrv")), *_hrv(analysis)]
+    expected = wording.expected_in_af(analysis) or [_absence(analysis, analysis.step("regression"))]
+    yield "HRV expected during AF", expected
     findings = _findings(analysis.forecast.findings if analysis.forecast else ())
-    yield "Forecast", [wording.forecast(analysis) or "", *findings]
+    yield (
+        "Forecast",
+        [wording.forecast(analysis) or _absence(analysis, analysis.step("forecaster")), *findings],
+    )
 
 
 def _hrv(analysis: Analysis) -> list[str]:
@@ -177,7 +194,7 @@ def _screens(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
         if step.kind == "screen":
             result = analysis.screens.get(step.plugin)
             lines = [wording.screening(result), *_findings(result.findings)] if result else []
-            yield f"Screen: {step.plugin}", [wording.absence(step) or "", *lines]
+            yield f"Screen: {step.plugin}", [_absence(analysis, step), *lines]
 
 
 def _findings(findings: Iterable[Finding]) -> list[str]:

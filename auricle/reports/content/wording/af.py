@@ -8,6 +8,7 @@ from auricle.reports.content.wording.quantities import (
     chance,
     count,
     duration,
+    number,
     percent,
     prior_chance,
     sentence,
@@ -45,6 +46,13 @@ def headline(analysis: Analysis) -> str:
         "inconclusive": "Inconclusive",
         "error": "Analysis failed",
     }[analysis.status]
+
+
+def episode_name(analysis: Analysis) -> str:
+    """What one episode is called: no more than the headline claims."""
+    if not analysis.has_waveform:
+        return "Suggestive of AF"
+    return "Atrial fibrillation" if analysis.category == "af-likely" else "Possible AF"
 
 
 def observed(analysis: Analysis) -> str:
@@ -112,7 +120,16 @@ def prior(belief: Prior) -> str:
 def prior_source(belief: Prior) -> str | None:
     if not belief.source:
         return None
-    return f"The prior is {'estimated' if belief.derived else 'taken'} from: {belief.source.rstrip('.')}."
+    # A figure that the study did not observe must not pass for one that it did.
+    how = "The prior is an estimate, based on" if belief.derived else "Source of the prior:"
+    return f"{how} {belief.source.rstrip('.')}."
+
+
+def bayes_step(belief: Prior, posterior: Posterior) -> str:
+    return (
+        f"This recording multiplies the odds by {number(posterior.likelihood_ratio)} (its likelihood ratio), "
+        f"which turns the prior of {prior_chance(belief.probability)} into {chance(posterior.probability)}."
+    )
 
 
 def probability_label(analysis: Analysis) -> str:

@@ -13,6 +13,10 @@ POINCARE = (
     "Poincaré plot: each interval (across) against the next (up), in ms. A regular rhythm keeps to "
     "the diagonal, ectopic beats form islands beside it, and AF spreads into a cloud."
 )
+RATE_TREND = "Beats a minute: the line is the mean, and the band holds nine beats in ten."
+_BARS = "Bars are red for AF, purple for an event and grey for lost signal."
+HALF_SIZE = f"Strips at half size: 12.5 mm/s, 5 mm/mV. {_BARS}"
+INTERVALS = f"Without an ECG, each dot is the interval between two beats, in ms. {_BARS}"
 _BEAT_TYPES = {
     "N": "normal",
     "S": "supraventricular",
@@ -31,12 +35,16 @@ def event_title(analysis: Analysis, event: Event, shown: Span) -> str:
     return f"{event_name(event)}, from {time_in(analysis, event.start_s)}{rest}."
 
 
+def lead_names(leads: Sequence[Lead]) -> str:
+    names = " and ".join(lead.name for lead in leads)
+    return "One lead" if names.upper() == "ECG" else f"{'Leads' if len(leads) > 1 else 'Lead'} {names}"
+
+
 def strip(analysis: Analysis, leads: Sequence[Lead], span: Span, title: str, is_cut: bool) -> str:
     """Say what an ECG strip shows, at what scale, and what its marks mean."""
-    names = " and ".join(lead.name for lead in leads)
     calibrated = all(lead.in_millivolts for lead in leads)
     scale = "10 mm/mV" if calibrated else "amplitude uncalibrated, as the source gives no unit"
-    caption = [title, f"{'Leads' if len(leads) > 1 else 'Lead'} {names}, 25 mm/s, {scale}."]
+    caption = [title, f"{lead_names(leads)}, 25 mm/s, {scale}."]
     beats = analysis.beats
     if beats is not None and len(beats):
         first, last = beats.times_s.searchsorted((span.start_s, span.end_s))

@@ -11,8 +11,8 @@ _MOST_ENTRIES, _MOST_LABELS = 2, 10
 
 
 def entry_name(entry: ChartEntry) -> str:
-    """Such as "Essential hypertension (2019-04-02, Condition/12)"."""
-    return f"{entry.label} ({', '.join(filter(None, [entry.date, entry.reference]))})"
+    """Such as "Essential hypertension (2019-04-02)". Only one without a date needs its reference to be found."""
+    return f"{entry.label} ({entry.date or entry.reference})"
 
 
 def entry_names(entries: Sequence[ChartEntry], most: int = _MOST_ENTRIES, total: int | None = None) -> str:
@@ -30,12 +30,11 @@ def fact_answer(fact: ChartFact, absent: str) -> str:
 
 
 def chart_read(chart: Chart | None) -> str:
-    """Whose chart was read, and when."""
+    """When the chart was read, and whether in full."""
     if chart is None:
         return "No chart was read, so it is not known whether AF is new or the patient is anticoagulated."
-    whose = f" of {chart.patient}" if chart.patient else ""
     when = f" on {chart.read_on}" if chart.read_on else ""
-    return f"The chart{whose} was read{when}{', but not all of it' if chart.problems else ''}."
+    return f"The chart was read{when}{', but not all of it' if chart.problems else ''}."
 
 
 def unrecognised(chart: Chart, most: int = _MOST_ENTRIES) -> str | None:
@@ -79,6 +78,11 @@ def advice_missing(analysis: Analysis) -> str | None:
 
 def chart_conclusion(analysis: Analysis) -> str:
     """The chart, the scores that apply and the advice, in a few sentences."""
+    advised = (sentence(advice.summary) for advice in further_advice(analysis))
+    return " ".join(filter(None, [chart_and_scores(analysis), *advised, advice_missing(analysis)]))
+
+
+def chart_and_scores(analysis: Analysis) -> str:
     said: list[str | None] = []
     if chart := analysis.chart:
         af = {True: "AF or flutter is known", False: "no AF is recorded", None: "earlier AF is unknown"}
@@ -90,8 +94,7 @@ def chart_conclusion(analysis: Analysis) -> str:
         said.append(f"Chart: {af[chart.known_af]}, and {drug[chart.anticoagulated]} current.")
         said.append(unrecognised(chart, most=0))
     said += [f"{score_line(s)}." for s in analysis.scores if s.applies and s.value is not None]
-    said += [sentence(advice.summary) for advice in further_advice(analysis)]
-    return " ".join(filter(None, [*said, advice_missing(analysis)]))
+    return " ".join(filter(None, said))
 
 
 def further_advice(analysis: Analysis) -> list[Advice]:

@@ -97,7 +97,7 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
         first, *groups = groups
         start_s = first[0].start_s
         starts = f"starts at {time_in(analysis, start_s)}" if start_s >= 1 else "is there from the start"
-        said.append(f"It {starts}{_among(first, 'and is ')}.")
+        said.append(f"This event {starts}{among(first, 'and is ')}.")
     if groups:
         # Beside a finding that cannot wait, a routine one is only named.
         is_brief = analysis.urgency in ("critical", "urgent")
@@ -146,12 +146,10 @@ def has_flutter(analysis: Analysis) -> bool:
 def _kind_seen(analysis: Analysis, events: list[Event]) -> str:
     worst = events[0]
     grade = "" if worst.urgency == "routine" else f" ({worst.urgency})"
-    return (
-        f"{mid_sentence(event_name(worst))}{grade}, from {time_in(analysis, worst.start_s)}{_among(events)}"
-    )
+    return f"{mid_sentence(event_name(worst))}{grade}, from {time_in(analysis, worst.start_s)}{among(events)}"
 
 
-def _among(events: list[Event], verb: str = "") -> str:
+def among(events: list[Event], verb: str = "") -> str:
     most = "longest" if events[0].kind in ("paced", "bigeminy") else "worst"
     return f", {verb}the {most} of {len(events):,}" if len(events) > 1 else ""
 

@@ -3,7 +3,7 @@
 from auricle.core.model.analysis import Analysis, ForecastResult
 from auricle.reports.content.wording.af import probability
 from auricle.reports.content.wording.chart import score_line
-from auricle.reports.content.wording.plugins import absence, keeps_its_words
+from auricle.reports.content.wording.plugins import failure, keeps_its_words
 from auricle.reports.content.wording.quantities import chance, finding_value, number, prior_chance
 
 # Of the AF that four weeks of ECG found, two weeks found 15 in 20 (SCREEN-AF; Gladstone et al., JAMA Cardiol 2021).
@@ -26,9 +26,9 @@ def forecast_result(result: ForecastResult) -> str:
 
 
 def forecast(analysis: Analysis) -> str | None:
-    """The forecast and what follows from it, or why there is none. None when no forecaster was asked for."""
+    """The forecast and what follows from it, or that the forecaster failed."""
     if (result := analysis.forecast) is None:
-        return absence(analysis.step("forecaster"))
+        return failure(analysis.step("forecaster"))
     parts = [forecast_result(result)]
     if result.posterior and not keeps_its_words(analysis):
         parts.append(_yield(analysis, result, result.posterior.probability))
@@ -55,9 +55,7 @@ def _yield(analysis: Analysis, result: ForecastResult, unseen: float) -> str:
 def expected_in_af(analysis: Analysis) -> list[str]:
     """A line for each main index, beside any value measured in AF. Empty unless there is a result or a fault."""
     if analysis.regression is None:
-        step = analysis.step("regression")
-        is_said = step and (step.outcome == "failed" or keeps_its_words(analysis))
-        return [reason] if is_said and (reason := absence(step)) else []
+        return [failed] if (failed := failure(analysis.step("regression"))) else []
     findings = analysis.regression.findings
     measured = (analysis.hrv.af if analysis.hrv else None) or {}
     if not measured and analysis.urgency in ("critical", "urgent"):

@@ -6,6 +6,8 @@ from auricle.reports.content.wording.quantities import sentence
 
 EXPERIMENTAL = "Experimental: not validated for clinical use."
 
+_MEASURES = {"hrv": "heart rate variability", "forecaster": "the forecast of unseen AF"}
+
 
 def keeps_its_words(analysis: Analysis) -> bool:
     """Whether it stands as it was stored before there were annotators. Other text would amend it in the EHR."""
@@ -16,11 +18,23 @@ def screening(result: Screening) -> str:
     return " ".join(part for part in (sentence(result.summary), result.caveat, EXPERIMENTAL) if part)
 
 
-def absence(step: Step | None) -> str | None:
-    """Why a plugin gave no result. None when it gave one, or was not asked."""
-    if step is None or step.reason is None:
-        return None
-    return f"{'Failed' if step.outcome == 'failed' else 'Not given'}: {step.reason.rstrip('.')}."
+def failure(step: Step | None) -> str | None:
+    """A plugin that only declined gets no section of its own: `left_out` names it."""
+    return (
+        f"Failed: {step.reason.rstrip('.')}." if step and step.reason and step.outcome == "failed" else None
+    )
+
+
+def left_out(analysis: Analysis) -> str | None:
+    """The measures that declined, each with its reason."""
+    said = [
+        f"{_MEASURES.get(step.kind) or step.title or step.plugin} ({step.reason.rstrip('.')})"
+        for step in analysis.steps
+        if step.reason
+        and step.outcome == "declined"
+        and (step.kind == "screen" or (step.kind in _MEASURES and analysis.detection))
+    ]
+    return f"Left out: {'; '.join(said)}." if said else None
 
 
 def plugin_version(step: Step) -> str:

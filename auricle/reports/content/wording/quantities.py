@@ -47,6 +47,13 @@ def time_in(analysis: Analysis, time_s: float) -> str:
     return Clock.of(analysis.started_at).at(time_s)
 
 
+def notes(analysis: Analysis) -> list[str]:
+    """How the input was read. A note quotes the start as the source gave it, which may be on another clock."""
+    if (started_at := analysis.started_at) is None or (began := Clock.of(started_at).began) is None:
+        return list(analysis.notes)
+    return [note.replace(started_at.isoformat(" ", "seconds"), began) for note in analysis.notes]
+
+
 def confidence(score: float) -> str:
     """A detector's score. It is no percentage, so that nobody takes it for the probability."""
     return ">0.99" if score > 0.99 else f"{score:.2f}"

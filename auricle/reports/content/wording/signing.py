@@ -28,6 +28,8 @@ def report_status(analysis: Analysis) -> str:
 def signature_line(analysis: Analysis) -> str:
     """Who signed the report and when, and what it corrects or replaces."""
     if (signature := analysis.signature) is None:
+        if analysis.is_corrected:
+            return "Preliminary: edited by a reader, and not yet signed."
         return "Preliminary: not yet reviewed by a clinician."
     by = f"by {signature.clinician} on {when(signature.at)}."
     if not signature.is_final:
