@@ -116,7 +116,7 @@ def test_a_real_record_shows_its_episodes_and_probability(cli, data):
     report = cli("analyze", data / "afdb/04908.hea", "--age", 72, "--sex", "female").stdout
     assert "SUGGESTIVE OF ATRIAL FIBRILLATION" in report
     assert " 1:21:" in report
-    assert "5.1% (age 70-79, female" in report
+    assert "4.8% (age 70-79, female" in report
 
 
 @pytest.mark.parametrize("detector", ["rhythm-net", "compression"])

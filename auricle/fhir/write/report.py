@@ -207,8 +207,9 @@ class Draft:
         return self._resource("DiagnosticReport", self.report_id, elements)
 
     def _forms(self) -> list[Resource]:
-        from auricle.reports.render.html import render_html
-        from auricle.reports.render.pdf import render_pdf
+        from auricle.reports.content.clinical_report import clinical_report
+        from auricle.reports.render.html import to_html
+        from auricle.reports.render.pdf import to_pdf
 
         source = self.source
         header = self.header or Header(
@@ -216,12 +217,11 @@ class Draft:
             patient_id=source.patient if source else None,
             recorded_on=source.effective if source else None,
         )
+        document = clinical_report(self.analysis, self.recording, header)
         return [
             self._text_form,
-            attachment(
-                "text/html; charset=utf-8", render_html(self.analysis, self.recording, header).encode()
-            ),
-            attachment("application/pdf", render_pdf(self.analysis, self.recording, header)),
+            attachment("text/html; charset=utf-8", to_html(document).encode()),
+            attachment("application/pdf", to_pdf(document)),
         ]
 
     def _risk(self) -> list[Resource]:

@@ -73,7 +73,7 @@ def identity(analysis: Analysis, header: Header) -> list[tuple[str, str]]:
         "Age and sex": ", ".join(filter(None, person)) or "unknown",
         "Recorded": Clock.of(analysis.started_at, header.recorded_on).began,
         "Length": _length(analysis),
-        "Status": header.signature or wording.signature_line(analysis),
+        "Status": wording.signature_line(analysis),
     }
     return [(label, value) for label, value in facts.items() if value]
 

@@ -1,14 +1,12 @@
 """The sections behind the summary: each finding in full, the further measures, and what made the report."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from auricle import __version__
 from auricle.core.model.analysis import Analysis, HrvResult
-from auricle.core.model.beat_summary import rates_of
-from auricle.core.model.beats import Beats
 from auricle.core.model.recording import Recording
 from auricle.core.model.results import Finding
-from auricle.core.model.spans import Span, intersect, total_s
 from auricle.reports.content import wording
 from auricle.reports.content.clock import Clock
 from auricle.reports.content.document import (
@@ -36,7 +34,7 @@ from auricle.reports.content.event_strips import af_strips, event_strips, whole_
 from auricle.reports.content.hrv_names import HEADLINE, INDICES, describe_index
 from auricle.reports.content.summary_page import LONG_S, is_short
 from auricle.reports.content.wording import captions
-from auricle.reports.figures import plots
+from auricle.reports.figures import plots, trends
 from auricle.reports.figures.ecg_strip import WHOLE_STRIP_S
 
 _DAYS_FROM_S = 36 * 3600
@@ -109,21 +107,20 @@ def _days(analysis: Analysis) -> Grid | None:
     if (beats := analysis.beats) is None or beats.duration_s < _DAYS_FROM_S or not has_beat_summary(analysis):
         return None
     days = Clock.of(analysis.started_at).days(beats.duration_s)
-    rows = [[name, *_day(analysis, beats, Span(start_s, end_s))] for name, start_s, end_s in days]
-    return Grid(["Day", "Analysed", "Mean rate", "Lowest", "Highest", "AF burden", "Events"], rows)
-
-
-def _day(analysis: Analysis, beats: Beats, day: Span) -> list[str]:
-    read, rates = intersect(beats.analysable, [day]), rates_of(beats.within([day]))
-    burden = ABSENT
-    if analysis.detection and read:
-        burden = wording.percent(total_s(intersect(analysis.detection.episodes, read)) / total_s(read))
-    figures = (
-        [f"{bpm:.0f}" for bpm in (rates.mean_bpm, rates.min_bpm, rates.max_bpm)] if rates else [ABSENT] * 3
-    )
-    events = sum(day.start_s <= event.start_s < day.end_s for event in analysis.events)
-    is_checked = read and (analysis.events or analysis.urgency)
-    return [wording.duration(total_s(read)), *figures, burden, f"{events:,}" if is_checked else ABSENT]
+    edges_s = [0, *(end_s for _, _, end_s in days)]
+    (rates,), burdens = trends.rates(beats, [edges_s]), trends.burdens(analysis, edges_s)
+    rows = [
+        [
+            name,
+            wording.duration(read_s),
+            *(f"{bpm:.0f}" if math.isfinite(bpm) else ABSENT for bpm in figures),
+            wording.percent(burden) if math.isfinite(burden) else ABSENT,
+        ]
+        for (name, _, _), read_s, burden, *figures in zip(
+            days, trends.analysable_s(beats, edges_s), burdens, rates.mean, rates.low, rates.high, strict=True
+        )
+    ]
+    return Grid(["Day", "Analysed", "Mean rate", "Lowest", "Highest", "AF burden"], rows)
 
 
 def _certainty(analysis: Analysis, after_summary: bool) -> list[Block | None]:

@@ -18,10 +18,6 @@ class Header:
     rejected: bool = False
 
     @property
-    def is_confirmed(self) -> bool:
-        return self.signature is not None and not self.rejected
-
-    @property
     def patient(self) -> str | None:
         if self.patient_name and self.patient_id:
             return f"{self.patient_name} ({self.patient_id})"
@@ -41,15 +37,8 @@ class Header:
 
 
 ANONYMOUS = Header()
-REJECTED = "A clinician rejected this result."
 AMENDED = "Amended: this replaces an earlier result for this recording."
 
 
 def signed(confirmed: bool, clinician: str, at: datetime) -> str:
     return f"{'Confirmed' if confirmed else 'Rejected'} by {clinician} on {when(at)}"
-
-
-def review_preface(signature: str, note: str | None, confirmed: bool) -> list[str]:
-    """What comes before the conclusion of a signed report."""
-    noted = [f'Note: "{note.strip()}"'] if note and note.strip() else []
-    return [f"{signature}.", *noted, *([] if confirmed else ["The rejected automated result:"])]

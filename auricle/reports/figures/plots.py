@@ -15,7 +15,7 @@ from auricle.core.model.spans import Span, covers, intersect, merge
 from auricle.reports.content import wording
 from auricle.reports.content.clock import Clock
 from auricle.reports.content.wording import captions
-from auricle.reports.figures import axes
+from auricle.reports.figures import axes, trends
 from auricle.reports.figures.axes import Scale
 from auricle.reports.figures.drawing import (
     AMBER,
@@ -95,15 +95,12 @@ def tachogram(analysis: Analysis, beats: Beats, span: Span | None = None) -> Dra
 
 
 def rate_trend(analysis: Analysis, beats: Beats) -> Drawing:
-    """The heart rate, beneath the episode timeline: its mean in each column, and the range of most beats."""
+    """The heart rate, beneath the episode timeline: its mean, lowest and highest in each column."""
     x = Scale(0, beats.duration_s, LEFT_MM, RIGHT_MM)
     edges_s = np.linspace(0, beats.duration_s, _TREND_COLUMNS + 1)
-    rates = np.full((_TREND_COLUMNS, 3), np.nan)
-    for column, rr_ms in enumerate(np.split(beats.rr_ms, np.searchsorted(beats.times_s[1:], edges_s[1:-1]))):
-        if known := len(valid := np.sort(rr_ms[np.isfinite(rr_ms)])):
-            rates[column] = 60_000 / np.array([valid[-1 - known // 20], valid.mean(), valid[known // 20]])
-    low, mean, high = rates.T
-    y = Scale(0, min(max(150, math.ceil(np.fmax.reduce(high, initial=0) / 50) * 50), 250), 33, 13)
+    (trend,) = trends.rates(beats, [edges_s])
+    low, mean, high = trend.low, trend.mean, trend.high
+    y = Scale(0, min(max(150, math.ceil(np.fmax.reduce(high, initial=0) / 50) * 50), 250), 31, 13)
     across, known, ticks = x(edges_s[:-1] + edges_s[1] / 2), np.isfinite(mean), y.ticks(50)
     width = (RIGHT_MM - LEFT_MM) / _TREND_COLUMNS
     shapes = [
@@ -112,9 +109,9 @@ def rate_trend(analysis: Analysis, beats: Beats) -> Drawing:
         segments(across[known], y(low[known]), across[known], y(high[known]), tint(BLUE, 0.35), width * 1.1),
         trace(across, y(mean), BLUE, 0.3),
         *(Text(LEFT_MM - 1.5, y.at(tick) + 0.9, f"{tick:.0f}", "end") for tick in ticks),
-        *axes.time_axis(x, 33, Clock.of(analysis.started_at)),
+        *axes.time_axis(x, 31, Clock.of(analysis.started_at)),
     ]
-    return Drawing("Episode timeline and heart rate", 38, shapes)
+    return Drawing("Episode timeline and heart rate", 35.5, shapes)
 
 
 def small_tachogram(analysis: Analysis, beats: Beats, span: Span, width: float) -> Drawing:
@@ -144,16 +141,6 @@ def _timeline(analysis: Analysis, x: Scale) -> list[Shape]:
         Box(LEFT_MM, 6, RIGHT_MM - LEFT_MM, 5, calm[1]),
         *stretch_marks(analysis, x, 6, 5),
     ]
-
-
-def locator(analysis: Analysis, duration_s: float, shown: Span) -> Drawing:
-    """The timeline alone, with a frame around the stretch that is shown in detail."""
-    x = Scale(0, duration_s, LEFT_MM, RIGHT_MM)
-    left, right = x.at(shown.start_s) - 0.4, x.at(shown.end_s) + 0.4
-    frame = trace(np.array([left, right, right, left, left]), np.array([0.6, 0.6, 7.4, 7.4, 0.6]), INK, 0.4)
-    bar = Box(LEFT_MM, 1.5, RIGHT_MM - LEFT_MM, 5, tint(BLUE, 0.28))
-    shapes = [bar, *stretch_marks(analysis, x, 1.5, 5), *axes.time_axis(x, 7.4, Clock()), frame]
-    return Drawing("Where the stretch below lies in the recording", 13, shapes)
 
 
 def poincare(analysis: Analysis, beats: Beats) -> Drawing:

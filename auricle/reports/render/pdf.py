@@ -97,6 +97,9 @@ def _paginate(bands: list[_Band], room: float) -> list[list[_Band]]:
     pages: list[list[_Band]] = [[]]
     used = 0.0
     for group in _grouped(bands, room):
+        if group[-1].ends_page:
+            used = math.inf
+            continue
         if used + _height(group) > room:
             if not any(band.shapes or band.inset for band in group):
                 continue
@@ -104,7 +107,7 @@ def _paginate(bands: list[_Band], room: float) -> list[list[_Band]]:
             group = [*group[0].heading, *group]
             used = 0.0
         pages[-1] += group
-        used = math.inf if group[-1].ends_page else used + _height(group)
+        used += _height(group)
     return pages
 
 
@@ -122,7 +125,7 @@ class _Layout:
         summary, spilt = self.summary(document.summary, room - _height(top))
         rest = [*spilt, *(band for section in document.sections for band in self.section(section))]
         # The summary has its page to itself, unless one page holds everything or nothing could keep it to one.
-        is_apart = summary and _height([*top, *summary]) <= room < _height([*top, *summary, *rest])
+        is_apart = summary and _height([*top, *summary[:-1]]) <= room < _height([*top, *summary, *rest])
         return [*top, *summary, *([_Band(0, ends_page=True)] if is_apart else []), *rest]
 
     def summary(self, sections: Sequence[Section], room: float) -> tuple[list[_Band], list[_Band]]:
@@ -132,7 +135,7 @@ class _Layout:
         kept: list[_Band] = []
         spilt: list[_Band] = []
         for section, bands in laid_out:
-            if section.may_spill and _height(bands) > spare:
+            if section.may_spill and _height(bands) > spare + _GAP_MM:
                 onward, groups = self.note("Continued on the next page."), _grouped(bands[:-1], math.inf)
                 fitting = sum(used <= spare - _height(onward) for used in accumulate(map(_height, groups)))
                 if fitting:

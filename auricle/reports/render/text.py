@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
-from auricle.core.model.analysis import Analysis, Step
+from auricle.core.model.analysis import Analysis
 from auricle.core.model.results import Finding
 from auricle.reports.content import wording
 from auricle.reports.content.chart_sections import CHART, advice_blocks, chart_blocks
@@ -22,23 +22,22 @@ from auricle.reports.content.hrv_names import HEADLINE, describe_index
 
 _WIDTH = 100
 _BLANK = " "  # an empty line is left out
-_LONGEST_EPISODES = 20
 
 
-def render_text(analysis: Analysis, is_confirmed: bool = False) -> str:
+def render_text(analysis: Analysis) -> str:
     signed = [wording.signature_line(analysis) if analysis.signature else "", wording.history(analysis) or ""]
     if wording.is_cancelled(analysis):
         return _page(analysis, {analysis.source: [*wording.cancellation(analysis), *signed]})
     sections = {
-        analysis.source: _verdicts(analysis, is_confirmed),
+        analysis.source: _verdicts(analysis),
         wording.report_status(analysis): signed,
         "Warnings": list(analysis.warnings),
         EVENTS: _lines(*event_tables(analysis), annotator_findings(analysis)),
         "Advice": _lines(*advice_blocks(analysis)),
         wording.probability_label(analysis): _probability(analysis),
-        "Episodes": _episodes(analysis),
+        "Episodes": _lines(*episode_tables(analysis)),
         CHART: _lines(*chart_blocks(analysis)),
-        BEATS: [] if wording.keeps_its_words(analysis) else _lines(*beat_tables(analysis)),
+        BEATS: _lines(*beat_tables(analysis)),
         "Recording": _recording(analysis),
         "Findings": _findings(analysis.detection.findings if analysis.detection else ()),
         **(dict(_follow_up(analysis)) if analysis.detection else {}),
@@ -57,12 +56,12 @@ def _page(analysis: Analysis, sections: dict[str, list[str]]) -> str:
     return "\n\n".join([*blocks, wording.disclaimer(analysis)]) + "\n"
 
 
-def _verdicts(analysis: Analysis, is_confirmed: bool) -> list[str]:
+def _verdicts(analysis: Analysis) -> list[str]:
     af = [wording.af_headline(analysis).upper(), wording.observed(analysis)]
-    later = wording.later_steps(analysis, is_confirmed)
+    later = wording.later_steps(analysis)
     words = wording.own_words(analysis)
     own = [*f"Conclusion: {words}".splitlines(), _BLANK] if words else []
-    if alert := wording.alert(analysis, is_confirmed):
+    if alert := wording.alert(analysis):
         # Capitals would turn the unit "s" into another.
         first, _, rest = alert[0].partition(" ")
         pressing = analysis.urgency in ("critical", "urgent")
@@ -125,20 +124,8 @@ def _probability(analysis: Analysis) -> list[str]:
         f"Prior             {wording.prior(detection.prior)}",
         f"Likelihood ratio  {wording.number(posterior.likelihood_ratio)}",
         f"Probability       {wording.probability(posterior)}",
-        "" if wording.keeps_its_words(analysis) else wording.prior_source(detection.prior) or "",
+        wording.prior_source(detection.prior) or "",
     ]
-
-
-def _episodes(analysis: Analysis) -> list[str]:
-    if not wording.keeps_its_words(analysis):
-        return _lines(*episode_tables(analysis))
-    episodes = analysis.detection.episodes if analysis.detection else ()
-    shown = sorted(sorted(episodes, key=lambda episode: -episode.duration_s)[:_LONGEST_EPISODES])
-    lines = [
-        f"{wording.clock(span.start_s):>8} to {wording.clock(span.end_s):>8}  {wording.duration(span.duration_s)}"
-        for span in shown
-    ]
-    return lines + ([f"and {len(episodes) - len(shown):,} shorter"] if len(shown) < len(episodes) else [])
 
 
 def _recording(analysis: Analysis) -> list[str]:
@@ -151,27 +138,15 @@ def _recording(analysis: Analysis) -> list[str]:
         facts += [f"{wording.percent(beats.analysable_s / beats.duration_s)} analysable"]
         facts += [wording.count(len(beats), "beat")]
         facts += [f"{beats.mean_rate_bpm:.0f} a minute"] if beats.mean_rate_bpm else []
-    if wording.keeps_its_words(analysis):
-        return [", ".join(facts), *analysis.notes]
     facts[0] += f" from {began}" if (began := Clock.of(analysis.started_at).began) else ""
     return [", ".join(facts), *wording.notes(analysis), wording.left_out(analysis) or ""]
 
 
-def _absence(analysis: Analysis, step: Step | None) -> str:
-    if step and step.reason and step.outcome == "declined" and wording.keeps_its_words(analysis):
-        return f"Not given: {step.reason.rstrip('.')}."
-    return wording.failure(step) or ""
-
-
 def _follow_up(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
-    yield "Heart rate variability", [_absence(analysis, analysis.step("hrv")), *_hrv(analysis)]
-    expected = wording.expected_in_af(analysis) or [_absence(analysis, analysis.step("regression"))]
-    yield "HRV expected during AF", expected
+    yield "Heart rate variability", [wording.failure(analysis.step("hrv")) or "", *_hrv(analysis)]
+    yield "HRV expected during AF", wording.expected_in_af(analysis)
     findings = _findings(analysis.forecast.findings if analysis.forecast else ())
-    yield (
-        "Forecast",
-        [wording.forecast(analysis) or _absence(analysis, analysis.step("forecaster")), *findings],
-    )
+    yield "Forecast", [wording.forecast(analysis) or "", *findings]
 
 
 def _hrv(analysis: Analysis) -> list[str]:
@@ -194,7 +169,7 @@ def _screens(analysis: Analysis) -> Iterator[tuple[str, list[str]]]:
         if step.kind == "screen":
             result = analysis.screens.get(step.plugin)
             lines = [wording.screening(result), *_findings(result.findings)] if result else []
-            yield f"Screen: {step.plugin}", [_absence(analysis, step), *lines]
+            yield f"Screen: {step.plugin}", [wording.failure(step) or "", *lines]
 
 
 def _findings(findings: Iterable[Finding]) -> list[str]:

@@ -100,7 +100,9 @@ def _page(row: StoredAnalysis, **context: object) -> Response:
     desk, review = desks.load(db(), row), reviews.review_of(db(), row)
     analysis = charts.advised(db(), row, desk.analysis) if row.state == "current" else desk.analysis
     clock = Clock.of(row.started or analysis.started_at)
-    document = clinical_report.clinical_report(analysis, None, reviews.header_of(row, review))
+    document = clinical_report.clinical_report(
+        analysis, None, reviews.header_of(row, review), with_summary=False
+    )
     return page(
         "analysis",
         row=row,

@@ -15,6 +15,7 @@ from werkzeug.wrappers import Response
 from auricle.errors import AuricleError, InputError
 from auricle.reports.content.document import Document
 from auricle.reports.render.html import to_html
+from auricle.reports.render.pdf import to_pdf
 from auricle.service.analyses import alerts
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.servers import Server
@@ -89,8 +90,6 @@ def download(content: bytes, name: str, mimetype: str | None = None) -> Response
 def download_document(document: Document, name: str, form: str) -> Response:
     if form == "html":
         return download(to_html(document).encode(), f"{name}.html")
-    from auricle.reports.render.pdf import to_pdf  # fpdf2 takes a second to import
-
     return download(to_pdf(document), f"{name}.pdf")
 
 

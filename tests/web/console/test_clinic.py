@@ -103,9 +103,8 @@ def test_a_series_counts_each_standing_recording_once(clinician):
 def test_the_analysis_page_answers_in_order(clinician):
     store(with_screen(with_forecast(NO_AF)))
     response = clinician.get("/analyses/1")
-    titles = ["Was AF seen?", "How sure are we?", "Why?", "What next?", "Heart rate and ectopic beats"]
-    titles += ["Forecast", "Heart rate variability"]
-    titles += ["Experimental screen: A screen", "Recording and signal quality", "Plugins and models"]
+    titles = ["Advice", "Heart rate and ectopic beats", "Probability of AF", "Regularity of the rhythm"]
+    titles += ["Forecast", "Heart rate variability", "Experimental screen: A screen", "About the recording"]
     assert re.findall("<h2>(.*?)</h2>", response.text.partition("<article")[2])[: len(titles)] == titles
     figures = " ".join(re.findall('<svg role="img" aria-label="(.*?)"', response.text))
     for expected in "tachogram", "likelihood ratio", "Poincaré", "weighed most in the forecast":
@@ -155,7 +154,7 @@ def test_a_result_is_signed_once_and_a_rejection_needs_a_note(clinician):
         assert MARKUP in text_of(response)
         assert "<img src=x" not in response.text
     printed = PdfReader(io.BytesIO(clinician.get("/analyses/1/report.pdf").data)).pages[0].extract_text()
-    assert f"Rejected by {SIGNER}" in printed
+    assert f"Cancelled by {SIGNER}" in printed
 
 
 def test_a_replaced_result_says_so_and_cannot_be_signed_or_handed_out(clinician):

@@ -1,11 +1,9 @@
 """What leads a report, and its conclusion. The rest of Auricle takes every clinical sentence from here."""
 
-import re
 import textwrap
 from dataclasses import replace
 
 from auricle.core.model.analysis import Analysis
-from auricle.reports.content.clock import elapsed as clock
 from auricle.reports.content.wording.af import (
     BAYES_METHOD,
     CATEGORY_LABELS,
@@ -24,7 +22,6 @@ from auricle.reports.content.wording.af import (
 )
 from auricle.reports.content.wording.chart import advice_paragraphs, chart_conclusion, chart_read, score_line
 from auricle.reports.content.wording.events import (
-    AF_ONLY,
     NOT_CHECKED,
     URGENCY_LABELS,
     check_failed,
@@ -40,7 +37,6 @@ from auricle.reports.content.wording.forecast import expected_in_af, forecast, f
 from auricle.reports.content.wording.plugins import (
     EXPERIMENTAL,
     failure,
-    keeps_its_words,
     left_out,
     plugin_version,
     screening,
@@ -81,14 +77,12 @@ __all__ = [
     "advice_paragraphs",
     "af_headline",
     "alert",
-    "as_digested",
     "bayes_step",
     "cancellation",
     "certainty",
     "chance",
     "chart_conclusion",
     "chart_read",
-    "clock",
     "conclusion",
     "confidence",
     "count",
@@ -106,7 +100,6 @@ __all__ = [
     "history",
     "is_cancelled",
     "is_readers",
-    "keeps_its_words",
     "kind_name",
     "later_steps",
     "lead_line",
@@ -133,11 +126,9 @@ __all__ = [
     "signature_line",
     "time_in",
     "urgency_label",
-    "without_notices",
     "worst_events",
 ]  # fmt: skip
 
-_NOT_A_MONITOR = ", and not a real-time monitor"
 _CHECK_FAILED = "A check for dangerous rhythms failed"
 _ACTIONS = {
     "critical": "Have a clinician review this recording now, and contact the patient at once if it is real.",
@@ -170,7 +161,7 @@ def lead_line(analysis: Analysis) -> str:
     )
 
 
-def alert(analysis: Analysis, is_confirmed: bool = False) -> tuple[str, str] | None:
+def alert(analysis: Analysis) -> tuple[str, str] | None:
     """The headline and text that come before the answer on AF. None when that answer leads."""
     if is_cancelled(analysis):
         return cancellation(analysis)
@@ -178,7 +169,7 @@ def alert(analysis: Analysis, is_confirmed: bool = False) -> tuple[str, str] | N
         return None
     worst, fast_af = worst_events(analysis)[:1], urgent_af(analysis)
     parts = [
-        _action(analysis, is_confirmed),
+        _action(analysis),
         events_seen(analysis, worst_is_named=finding in map(event_name, worst)),
         f"{fast_af}{' (urgent)' * (analysis.urgency in _ACTIONS)}."
         if fast_af and fast_af != finding
@@ -187,16 +178,16 @@ def alert(analysis: Analysis, is_confirmed: bool = False) -> tuple[str, str] | N
     return lead_line(analysis), _joined(*parts)
 
 
-def next_step(analysis: Analysis, is_confirmed: bool = False) -> str:
+def next_step(analysis: Analysis) -> str:
     """What next? The most urgent step comes first."""
-    return _joined(_action(analysis, is_confirmed), later_steps(analysis, is_confirmed))
+    return _joined(_action(analysis), later_steps(analysis))
 
 
-def later_steps(analysis: Analysis, is_confirmed: bool = False) -> str:
+def later_steps(analysis: Analysis) -> str:
     """What next, after what the alert asks for."""
     if is_cancelled(analysis):
         return ""
-    pressing, is_final, steps = analysis.urgency in _ACTIONS, is_confirmed or analysis.is_final, []
+    pressing, is_final, steps = analysis.urgency in _ACTIONS, analysis.is_final, []
     if is_final and analysis.has_waveform and (analysis.status == "af" or has_flutter(analysis)):
         return "A clinician has confirmed the rhythm on the ECG. Assess the risk of stroke."
     if check_failed(analysis) and not pressing and not is_final:
@@ -209,12 +200,12 @@ def later_steps(analysis: Analysis, is_confirmed: bool = False) -> str:
     return _joined(*steps)
 
 
-def conclusion(analysis: Analysis, is_confirmed: bool = False) -> str:
+def conclusion(analysis: Analysis) -> str:
     """One plain paragraph: the most dangerous thing seen comes first, and the probability qualifies AF.
 
     A signed one opens with the clinician's own words, after nothing but an urgency.
     """
-    first, words = alert(analysis, is_confirmed), own_words(analysis)
+    first, words = alert(analysis), own_words(analysis)
     opening = [closed(first[0]), first[1]] if first else []
     if words and _only_stated(analysis):
         opening[0] = f"{urgency_label(analysis.urgency)}: {closed(words)}"
@@ -228,7 +219,7 @@ def conclusion(analysis: Analysis, is_confirmed: bool = False) -> str:
         observed(analysis),
         None if is_readers(analysis) else certainty(analysis),
         None if first else events_seen(analysis),
-        later_steps(analysis, is_confirmed),
+        later_steps(analysis),
         chart_conclusion(analysis),
     ]
     return _joined(
@@ -265,25 +256,10 @@ def af_headline(analysis: Analysis) -> str:
     return "The check for AF failed" if is_fault else "AF could not be assessed"
 
 
-def without_notices(text: str) -> str:
-    """Take out the sentences on Auricle's scope, which say nothing of the recording."""
-    return re.sub(rf"\s+{re.escape(AF_ONLY)}", "", text).replace(_NOT_A_MONITOR, "")
-
-
-def as_digested(analysis: Analysis) -> Analysis:
-    """A result of the first release with its prior's table named, as in the text whose digest the EHR holds."""
-    if not (keeps_its_words(analysis) and (found := analysis.detection) and (belief := found.prior).table):
-        return analysis
-    basis = f"{belief.basis}; table {belief.table}{', derived' * belief.derived}"
-    return replace(analysis, detection=replace(found, prior=replace(belief, basis=basis)))
-
-
-def _action(analysis: Analysis, is_confirmed: bool) -> str | None:
+def _action(analysis: Analysis) -> str | None:
     if is_cancelled(analysis):
         return None
-    return (_ACTIONS_ONCE_SIGNED if is_confirmed or analysis.is_final else _ACTIONS).get(
-        analysis.urgency or ""
-    )
+    return (_ACTIONS_ONCE_SIGNED if analysis.is_final else _ACTIONS).get(analysis.urgency or "")
 
 
 def _only_stated(analysis: Analysis) -> bool:

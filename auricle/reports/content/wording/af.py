@@ -3,7 +3,6 @@
 from auricle.core.model.analysis import Analysis, Category
 from auricle.core.model.probability import Posterior, Prior
 from auricle.core.model.spans import intersect, merge, subtract, total_s
-from auricle.reports.content.wording.plugins import keeps_its_words
 from auricle.reports.content.wording.quantities import (
     chance,
     count,
@@ -71,9 +70,8 @@ def _seen(analysis: Analysis) -> str:
     if episodes := detection.episodes:
         # An episode runs from its onset to its end, here as in every table. Only the burden leaves out lost signal.
         total, longest = duration(total_s(episodes)), duration(max(span.duration_s for span in episodes))
-        said = f"{count(len(episodes), 'episode')}, {total} in all"
-        if not keeps_its_words(analysis):
-            said = f"{said} (the longest {longest})" if len(episodes) > 1 else f"1 episode of {total}"
+        said = f"{len(episodes):,} episodes, {total} in all (the longest {longest})"
+        said = said if len(episodes) > 1 else f"1 episode of {total}"
         if (lost_s := total_s(intersect(episodes, beats.unanalysable))) >= 0.5:
             said += f", including {duration(lost_s)} of lost signal"
         return f"{said}: {percent(detection.burden)} of the {analysed}."

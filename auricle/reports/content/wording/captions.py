@@ -13,7 +13,7 @@ POINCARE = (
     "Poincaré plot: each interval (across) against the next (up), in ms. A regular rhythm keeps to "
     "the diagonal, ectopic beats form islands beside it, and AF spreads into a cloud."
 )
-RATE_TREND = "Beats a minute: the line is the mean, and the band holds nine beats in ten."
+RATE_TREND = "Beats a minute: the line is the mean, and the band runs from the lowest to the highest."
 _BARS = "Bars are red for AF, purple for an event and grey for lost signal."
 HALF_SIZE = f"Strips at half size: 12.5 mm/s, 5 mm/mV. {_BARS}"
 INTERVALS = f"Without an ECG, each dot is the interval between two beats, in ms. {_BARS}"

@@ -13,7 +13,7 @@ from auricle.reports.content.wording.signing import own_words
 
 URGENCY_LABELS: dict[Urgency, str] = {"critical": "Critical", "urgent": "Urgent", "routine": "Routine"}
 NOT_CHECKED = "Not checked for events"
-AF_ONLY = "Checked for AF only: not for pauses, ventricular rhythms, flutter or block."
+_AF_ONLY = "Checked for AF only: not for pauses, ventricular rhythms, flutter or block."
 
 _KIND_NAMES = {
     "ventricular-fibrillation": "Ventricular fibrillation or flutter",
@@ -118,7 +118,7 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
 def not_checked(analysis: Analysis) -> list[str]:
     """One sentence for each reason why an annotator gave no result."""
     if not analysis.annotator_steps:
-        return ["The automated analysis looked for AF only." if analysis.is_final else AF_ONLY]
+        return ["The automated analysis looked for AF only." if analysis.is_final else _AF_ONLY]
     reasons: dict[str, list[Step]] = {}
     for step in analysis.annotator_steps:
         if step.outcome != "result":

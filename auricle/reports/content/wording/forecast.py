@@ -3,7 +3,7 @@
 from auricle.core.model.analysis import Analysis, ForecastResult
 from auricle.reports.content.wording.af import probability
 from auricle.reports.content.wording.chart import score_line
-from auricle.reports.content.wording.plugins import failure, keeps_its_words
+from auricle.reports.content.wording.plugins import failure
 from auricle.reports.content.wording.quantities import chance, finding_value, number, prior_chance
 
 # Of the AF that four weeks of ECG found, two weeks found 15 in 20 (SCREEN-AF; Gladstone et al., JAMA Cardiol 2021).
@@ -12,7 +12,7 @@ _MAIN_INDICES = ("MeanNN", "RMSSD", "SDNN")
 
 
 def forecast_result(result: ForecastResult) -> str:
-    """What the forecaster found. The EHR holds this, so new words here would amend its reports."""
+    """What the forecaster found."""
     parts = [
         f"Resemblance to the sinus rhythm of people with paroxysmal AF: {result.score:.2f} on a scale of 0 to 1."
     ]
@@ -30,7 +30,7 @@ def forecast(analysis: Analysis) -> str | None:
     if (result := analysis.forecast) is None:
         return failure(analysis.step("forecaster"))
     parts = [forecast_result(result)]
-    if result.posterior and not keeps_its_words(analysis):
+    if result.posterior:
         parts.append(_yield(analysis, result, result.posterior.probability))
     parts += [
         f"The risk of new AF within five years, from the chart, is {score_line(score)}."

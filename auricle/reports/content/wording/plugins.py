@@ -9,11 +9,6 @@ EXPERIMENTAL = "Experimental: not validated for clinical use."
 _MEASURES = {"hrv": "heart rate variability", "forecaster": "the forecast of unseen AF"}
 
 
-def keeps_its_words(analysis: Analysis) -> bool:
-    """Whether it stands as it was stored before there were annotators. Other text would amend it in the EHR."""
-    return not analysis.annotator_steps and analysis.original is None
-
-
 def screening(result: Screening) -> str:
     return " ".join(part for part in (sentence(result.summary), result.caveat, EXPERIMENTAL) if part)
 

@@ -16,10 +16,10 @@ from auricle.core.review.marks import Mark
 from auricle.reports.content import wording
 from auricle.reports.content.clinical_report import telling_moments
 from auricle.reports.content.clock import Clock
+from auricle.reports.figures import trends
 from auricle.reports.figures.ecg_strip import analysed_lead
 from auricle.service.reviews.results import Desk
-from auricle.web.console.reading import trends
-from auricle.web.console.reading.trends import rounded
+from auricle.web.console.reading.stretches import rounded
 
 _HOUR_S, _QUARTER_S = 3600, 900
 

@@ -14,7 +14,6 @@ from auricle.core.model.beats import Beats
 from auricle.core.model.recording import Lead, Recording
 from auricle.errors import InputError
 from auricle.signal.ecg.waveform import Signal, band_pass, fill_gaps
-from auricle.web.console.reading.trends import rounded
 
 _BANDS_HZ = {"baseline": (0.5, math.inf), "monitor": (0.5, 40.0), "muscle": (0.5, 25.0)}
 _SETTLING_S = 1.5  # longer than any of the filters reaches, so that stretches agree where they meet
@@ -108,3 +107,9 @@ def _beats(beats: Beats | None, wanted: Wanted) -> dict[str, Any]:
         "rr_ms": rounded(beats.rr_ms[first:stop]),
         "types": (beats.types or "")[first:stop],
     }
+
+
+def rounded(values: NDArray[np.float64], digits: int = 0) -> list[float | None]:
+    """For JSON, which has no NaN."""
+    listed = np.round(values, digits).tolist()
+    return [(value if digits else int(value)) if math.isfinite(value) else None for value in listed]

@@ -61,12 +61,6 @@ def burdens(analysis: Analysis, edges_s: Sequence[float]) -> Values:
     return np.minimum(_ratio(_time_in(in_af, edges_s), analysable_s(beats, edges_s)), 1)
 
 
-def rounded(values: Values, digits: int = 0) -> list[float | None]:
-    """For JSON, which has no NaN."""
-    listed = np.round(values, digits).tolist()
-    return [(value if digits else int(value)) if math.isfinite(value) else None for value in listed]
-
-
 def _time_in(spans: Iterable[Span], edges_s: Sequence[float]) -> Values:
     starts_s, ends_s = edges(spans)
     if not len(starts_s):
