@@ -25,6 +25,7 @@ def command(host: str, port: int, workers: int | None, trusted_proxy: str | None
     from auricle.web.serving import running
 
     settings.lease_s()
+    environment.time_zone()  # a wrong one would fail every report
     if environment.broker_url():
         from auricle.service.jobs import broker
 

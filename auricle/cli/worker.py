@@ -20,6 +20,7 @@ def command(concurrency: int) -> None:
     from auricle.service.jobs import celery_worker
 
     settings.lease_s()
+    environment.time_zone()  # a wrong one would fail every report
     database.engine()  # a database that cannot be used stops the start
     logs.configure()
     celery_worker.run(concurrency)
