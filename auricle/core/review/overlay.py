@@ -44,6 +44,8 @@ def overlay(machine: Analysis, edits: Sequence[Edit]) -> Overlay:
         beats = _beats(beats, marks, tuple(events.values()), artefact)
         beats = without_atrial_ectopy(beats, [*episodes, *explained(events.values(), "flutter")])
     status = _status(machine, episodes, beats, edits)
+    if status == "no-af" != machine.status and beats.analysable_s < machine.thresholds.min_analysable_s:
+        beats = _read_by_eye(beats, beats.unanalysable, artefact)
     analysis = replace(
         machine,
         status=status,
@@ -124,6 +126,11 @@ def _beats(beats: Beats, marks: list[Mark], events: tuple[Event, ...], artefact:
     beats = as_reported(replace(beats, unanalysable=lost, breaks=()), events)
     # Lost signal within an episode is no AF time. But a mark that lies mostly in it says that it can be read.
     read = [m.span for m in own if total_s(intersect([m.span], beats.unanalysable)) > m.span.duration_s / 2]
+    return _read_by_eye(beats, read, artefact)
+
+
+def _read_by_eye(beats: Beats, read: Sequence[Span], artefact: list[Span]) -> Beats:
+    """What only a reader could read counts as analysed, though its beats still give no interval."""
     return replace(
         beats,
         unanalysable=(*subtract(beats.unanalysable, read), *artefact),

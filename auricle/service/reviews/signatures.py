@@ -66,16 +66,19 @@ def sign(
     return _add(session, row, user, machine, review, reason)
 
 
-def cancel(
-    session: Session, row: StoredAnalysis, user: User, revision: int, note: str, reason: str = ""
-) -> Review:
+def cancel(session: Session, row: StoredAnalysis, user: User, revision: int, note: str) -> Review:
     """Cancel the report, since the recording is not valid. Edits that are not signed are dropped."""
     if not (why := _text("note", note)):
         raise InputError("note: say why the recording is not valid")
+    if word := _SOUNDS_URGENT.search(why):
+        raise InputError(
+            f"note: it says “{word[0]}”, but a cancelled report alerts no one. "
+            "Sign what the recording shows, or else say only why it is not valid"
+        )
     machine, reading = load_analysis(session, row), editing.claim(session, row, user, revision)
     edits = results.as_stored(results.edits_of(results.versions(session, row)))
     reading.steps = reading.undone = []
-    return _add(session, row, user, machine, Review(verdict="invalid", note=why, edits=edits), reason or why)
+    return _add(session, row, user, machine, Review(verdict="invalid", note=why, edits=edits), why)
 
 
 def confirm_or_reject(session: Session, row: StoredAnalysis, user: User, verdict: str, note: str) -> Review:

@@ -1,0 +1,63 @@
+import pytest
+
+from auricle.service.db.database import transaction
+from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.reviews import Review
+from tests.support import reviews
+from tests.support.analyses import holter
+from tests.support.console import MARKUP, SIGNER, fields_of, store, text_of
+from tests.support.service import rows
+
+AF, PAGE = holter(hours=1, episodes=3), "/analyses/1"
+
+
+@pytest.fixture
+def send(clinician):
+    store(AF, reference="Observation/1", patient="Patient/1")
+    headers = {"X-CSRFToken": fields_of(clinician.get("/login"))["csrf_token"]}
+    return lambda what, **body: clinician.client.post(f"{PAGE}/{what}", json=body, headers=headers)
+
+
+def test_edits_are_undone_and_done_again(send):
+    edits = [{"action": "reject", "ids": ["af-0", "af-1", "af-2"]}]
+    edits += [{"action": "add", "kind": "pause", "start_s": 5, "end_s": 12}]
+    assert send("edits", revision=0, edits=edits).json == {"revision": 1, "ids": ["added-0"]}
+    assert send("undo", revision=0).status_code == 409
+    for revision, (step, status) in enumerate([("undo", "af"), ("redo", "no-af")], 1):
+        assert send(step, revision=revision).status_code == 200
+        assert rows(StoredAnalysis)[0].status == status
+    for bad, cause in [({"action": "melt"}, "action"), ({"action": "reject", "ids": ["x"]}, "no episode")]:
+        refused = send("edits", revision=3, edits=[bad])
+        assert refused.status_code == 400 and cause in refused.json["error"]
+
+
+def test_a_reader_whose_page_is_old_signs_nothing_and_keeps_their_words(clinician, send):
+    reviews.edit(1, {"action": "reject", "ids": ("af-0",)})
+    refused = clinician.post(PAGE, action="sign", revision=0, answer="af", conclusion="My own words")
+    assert "changed by Dr Test" in text_of(refused) and "My own words" in refused.text
+    assert not rows(Review)
+
+
+def test_every_version_is_kept_and_words_stay_text(clinician, send):
+    assert (
+        clinician.post(PAGE, action="sign", revision=0, answer="no-af", conclusion=MARKUP).status_code == 303
+    )
+    clinician.post(PAGE, action="sign", revision=1, conclusion="Second thoughts", reason="Misread")
+    page = clinician.get(PAGE)
+    assert MARKUP not in page.text
+    assert all(
+        said in text_of(page) for said in (MARKUP, SIGNER, "Second thoughts", "Amended because: Misread")
+    )
+    first = text_of(clinician.get(f"{PAGE}/version-1.html"))
+    assert "no longer stands" in first and MARKUP in first and "Second thoughts" not in first
+    assert clinician.get(f"{PAGE}/version-3.html").status_code == 404
+
+
+@pytest.mark.parametrize(("patient", "is_told"), [("Patient/1", True), ("Patient/2", False)])
+def test_the_page_of_a_changed_ecg_says_what_was_signed_before(clinician, send, patient, is_told):
+    reviews.sign(1, conclusion="Three bouts of AF")
+    with transaction() as session:
+        session.get_one(StoredAnalysis, 1).state = "superseded"
+    later = store(AF, "b", reference="Observation/1", patient=patient)
+    said = text_of(clinician.get(f"/analyses/{later}"))
+    assert ("changed since Dr Test signed" in said) == ("Three bouts of AF" in said) == is_told
