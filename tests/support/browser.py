@@ -3,6 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
+PATIENCE_MS = 120_000
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
@@ -30,3 +31,12 @@ def sign_in(page, base_url, name, password):
     page.keyboard.insert_text(password)
     page.keyboard.press("Enter")
     page.get_by_role("button", name="Sign out").wait_for()
+
+
+def accessibility_faults(page):
+    """What axe finds against WCAG 2.2 AA and its best practices, on the page as it is now."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    options = {"resultTypes": ["violations"], "rules": {"target-size": {"enabled": True}}}
+    violations = Axe().run(page, options=options).response["violations"]
+    return [f"{page.url}: {each['id']} at {each['nodes'][0]['html'][:150]}" for each in violations]

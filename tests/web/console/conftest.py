@@ -3,6 +3,8 @@ import pytest
 from auricle.service.auth import users
 from auricle.service.db.database import transaction
 from auricle.web.app import create_app
+from auricle.web.serving import running
+from tests.support.browser import PATIENCE_MS, chromium, sign_in
 from tests.support.console import PASSWORD, SIGNER, Visitor
 from tests.support.fhir_server import fhir_server, proxy  # noqa: F401
 from tests.support.service import each_database, postgres  # noqa: F401
@@ -55,3 +57,29 @@ def admin(visit):
 @pytest.fixture
 def auditor(visit):
     return visit("auditor")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def enter(browser, staff):
+    """Signs a role in. A script error, a blocked resource or a request to elsewhere fails the test."""
+    faults = []
+    with running("127.0.0.1", 0, workers=1) as base_url, browser.new_context() as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page = context.new_page()
+        page.set_viewport_size({"width": 768, "height": 1024})
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda note: "Content Security" in note.text and faults.append(note.text))
+        page.on("request", lambda request: request.url.startswith(base_url) or faults.append(request.url))
+
+        def enter(role):
+            sign_in(page, base_url, role, PASSWORD)
+            return page
+
+        yield enter
+    assert faults == []

@@ -7,15 +7,13 @@ import pytest
 
 from auricle.service.db.database import transaction
 from auricle.service.jobs import submissions, worker
-from auricle.web.serving import running
 from tests.support.analyses import event, holter, with_events
-from tests.support.browser import chromium, chromium_path, sign_in
+from tests.support.browser import PATIENCE_MS, chromium_path
 from tests.support.console import MARKUP, PASSWORD, SIGNER, ecg_csv, policy, store
 
 expect = pytest.importorskip("playwright.sync_api").expect
 pytestmark = pytest.mark.skipif(not chromium_path(), reason="needs chromium on PATH")
 
-PATIENCE_MS = 120_000
 expect.set_options(timeout=PATIENCE_MS / 4)
 # Whatever a person can operate must have a name, and no page may be wider than the screen.
 FLAWS = """() => [
@@ -24,32 +22,6 @@ FLAWS = """() => [
     ...(document.documentElement.scrollWidth > innerWidth ? [`too wide: ${location.pathname}`] : []),
     ...(document.getElementById("markup") ? ["text became markup"] : []),
 ]"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture
-def enter(browser, staff):
-    """Signs a role in. A script error, a blocked resource or a request to elsewhere fails the test."""
-    faults = []
-    with running("127.0.0.1", 0, workers=1) as base_url, browser.new_context() as context:
-        context.set_default_timeout(PATIENCE_MS)
-        page = context.new_page()
-        page.set_viewport_size({"width": 768, "height": 1024})
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda note: "Content Security" in note.text and faults.append(note.text))
-        page.on("request", lambda request: request.url.startswith(base_url) or faults.append(request.url))
-
-        def enter(role):
-            sign_in(page, base_url, role, PASSWORD)
-            return page
-
-        yield enter
-    assert faults == []
 
 
 def press(page, name, role="button"):
