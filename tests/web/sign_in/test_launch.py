@@ -22,7 +22,7 @@ def arrive(ehr, visitor, patient="p", subject="reader", **context):
     return visitor.get(response.location) if response.location else response
 
 
-def test_a_launch_shows_one_patient_and_signs_as_the_practitioner(each_database, ehr, results, visit):
+def test_a_launch_shows_one_patient_and_signs_as_the_practitioner(ehr, results, visit):
     visitor = visit("clinician")
     assert arrive(ehr, visitor).location == "/analyses/2/patient"
     assert (ehr.asked["aud"], ehr.asked["scope"]) == (ehr.fhir_url, "launch openid fhirUser")

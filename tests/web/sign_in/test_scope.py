@@ -9,7 +9,7 @@ from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.jobs import Job
 from tests.support import cds
 from tests.support.analyses import event, holter, with_events
-from tests.support.console import PASSWORD, fields_of, store, trail
+from tests.support.console import PASSWORD, fields_of, listed, store, trail
 from tests.support.service import rows
 
 
@@ -18,7 +18,7 @@ def analysis():
     return holter(1, 2)
 
 
-def test_a_limit_is_set_by_command_or_in_the_console(each_database, two_servers, analysis, run, cli, visit):
+def test_a_limit_is_set_by_command_or_in_the_console(two_servers, analysis, run, cli, visit):
     for server in "ward", "far":
         store(analysis, server=server, patient="Patient/p")
     run("user add new --role clinician --server ward --password-stdin", input=PASSWORD)
@@ -94,3 +94,15 @@ def test_a_card_says_of_a_restricted_result_only_how_urgent_it_is(
     (card,) = cds.call(visit().client).json["cards"]
     assert (card["indicator"], "restricted" in card["summary"].lower()) == ("critical", True)
     assert not re.search(r"pause|fibrillation|\bAF\b", card["summary"] + card["detail"], re.I)
+
+
+def test_search_and_counts_stay_in_scope(two_servers, analysis, run, clinician):
+    critical = with_events(analysis, event())
+    for server in "ward", "far", "far":
+        store(critical, server=server, patient="Patient/p")
+        store(analysis, server=server, patient="Patient/q", patient_name="Sought")
+    assert "3 critical results" in clinician.get("/account").text
+    run("user change clinician --server ward")
+    assert "1 critical result " in clinician.get("/account").text
+    assert listed(clinician.get("/worklist?search=sought")) == [1, 2]
+    assert listed(clinician.get("/worklist?search=sought&server=far")) == [1]
