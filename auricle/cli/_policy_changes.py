@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 from sqlalchemy.orm import Session
 
+from auricle.cli._print_tables import print_tables
 from auricle.config.policy import Policy
 from auricle.config.policy_edits import difference
 from auricle.service.audit import audit_trail
@@ -46,6 +47,11 @@ def change(edit: Callable[[Session, Policy], Policy], reason: str | None, dry_ru
     click.echo(effect.summary)
     for (before, after), number in [*(effect.urgency_moves or {}).items(), *effect.moves.items()]:
         click.echo(f"  {before or 'not checked'} -> {after or 'not checked'}: {number:,}")
+    if effect.shifts:
+        click.echo()
+        print_tables(effect.shifts)
+    for doubt in effect.doubts:
+        click.echo(f"Check this: {doubt}", err=True)
     if not dry_run:
         with transaction() as session:
             saved = policies.save(

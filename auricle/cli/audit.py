@@ -1,16 +1,20 @@
 """`auricle audit`."""
 
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from datetime import datetime
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import click
 from sqlalchemy.orm import Session
 
-from auricle.config import environment
+from auricle.cli._site import require_site
 from auricle.errors import AuricleError
 from auricle.service.audit import audit_trail
+from auricle.service.audit.audit_scope import Scope
 from auricle.service.db.database import transaction
 
 _DAY = click.DateTime(["%Y-%m-%d"])
@@ -23,12 +27,23 @@ def command() -> None:
 
 
 def _site() -> AbstractContextManager[Session]:
-    """A mistyped home must not pass for a site with a clean trail."""
-    if not environment.has_database():
-        raise AuricleError(
-            f"there is no site in {environment.home()}: set AURICLE_HOME or AURICLE_DATABASE_URL"
-        )
+    require_site()
     return transaction()
+
+
+def _scoped(function: Callable[..., None]) -> Callable[..., None]:
+    @click.option("--since", type=_DAY, help="The first day, on the site's clock.")
+    @click.option("--until", type=_DAY, help="The last day.")
+    @click.option("--server", metavar="NAME")
+    @click.option("--patient", metavar="ID")
+    @wraps(function)
+    def scoped(
+        since: datetime | None, until: datetime | None, server: str, patient: str, **rest: Any
+    ) -> None:
+        first, last = (day.date() if day else None for day in (since, until))
+        function(scope=Scope(first, last, server, patient), **rest)
+
+    return scoped
 
 
 @command.command()
@@ -40,22 +55,11 @@ def _site() -> AbstractContextManager[Session]:
     help="fhir gives AuditEvents.",
 )
 @click.option("--output", required=True, type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
-@click.option("--since", type=_DAY, help="The first day, in UTC.")
-@click.option("--until", type=_DAY, help="The last day.")
-@click.option("--server", metavar="NAME")
-@click.option("--patient", metavar="ID")
-def report(
-    form: str,
-    output: Path,
-    since: datetime | None,
-    until: datetime | None,
-    server: str | None,
-    patient: str | None,
-) -> None:
+@_scoped
+def report(form: str, output: Path, scope: Scope) -> None:
     """Write the report for a period, a server or a patient."""
-    from auricle.service.audit.audit_report import Scope, export
+    from auricle.service.audit.audit_report import export
 
-    scope = Scope(since.date() if since else None, until.date() if until else None, server, patient)
     with _site() as session:
         content = export(session, scope, form, audit_trail.command_actor())
     try:
@@ -91,3 +95,20 @@ def replay(analysis_id: int) -> None:
     shown, rest = result.differences[:_DIFFERENCES_SHOWN], result.differences[_DIFFERENCES_SHOWN:]
     click.echo("\n  ".join([result.summary, *shown, *([f"and {len(rest)} more"] if rest else [])]))
     sys.exit(0 if result.matches else 1)
+
+
+@command.command("export-manifest")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option("--with-restricted", is_flag=True, help="Include the results that have a restricted label.")
+@_scoped
+def export_manifest(folder: Path, with_restricted: bool, scope: Scope) -> None:
+    """Write signed results and their recordings for `train` and `evaluate`. The folder holds patient data."""
+    from auricle.reports.content.wording import count
+    from auricle.service.audit import signed_manifest
+
+    with _site() as session:
+        counts = signed_manifest.export(session, scope, folder, audit_trail.command_actor(), with_restricted)
+    exported = count(counts.pop(signed_manifest.EXPORTED), "signed result")
+    click.echo(f"Wrote {exported} to {folder / signed_manifest.FILE}.")
+    for reason, number in counts.items():
+        click.echo(f"Left out: {number:,} {reason}.")

@@ -11,6 +11,7 @@ from auricle.cli._policy_changes import change, change_options, print_difference
 from auricle.cli._print_tables import format_option, print_tables
 from auricle.config.policy import Policy
 from auricle.config.policy_edits import difference, edited, flattened
+from auricle.config.priors import BUILT_IN_TABLES
 from auricle.core.model.study import Table
 from auricle.errors import InputError
 from auricle.service.db.database import transaction
@@ -59,7 +60,11 @@ def show(key: str, version: int | None, form: str) -> None:
 @change_options()
 def set_value(key: str, value: str, reason: str | None, dry_run: bool) -> None:
     """Set a key that `show` lists. A list is names with commas between them, or `none`."""
-    change(lambda _, policy: edited(policy, {key: value}), reason, dry_run)
+    from auricle.io.prior_csv import parse_prevalence
+
+    is_percentage = key.startswith(_TABLES) and key.endswith((".prevalence", ".overall")) and "%" in value
+    parsed = parse_prevalence(value) if is_percentage else value
+    change(lambda _, policy: edited(policy, {key: parsed}), reason, dry_run)
 
 
 @command.command()
@@ -130,10 +135,38 @@ def import_priors(name: str, file: Path, reason: str | None, dry_run: bool) -> N
     """Add or replace the prior table NAME from a CSV file. `set prior_table NAME` then uses it."""
     from auricle.io.prior_csv import parse_prior_table
 
-    if "." in name:
-        raise InputError("a table's name cannot hold a full stop")
+    _check_name(name)
     table = parse_prior_table(file.read_bytes()).model_dump(mode="json")
     change(lambda _, policy: edited(policy, {_TABLES + name: table}), reason, dry_run)
+
+
+@command.command("propose-priors")
+@click.argument("name")
+@click.option("--server", metavar="NAME", help="From its results, and for it alone.")
+@click.option(
+    "--published",
+    type=click.Choice(list(BUILT_IN_TABLES)),
+    default="epocha",
+    help="The table to shrink toward.",
+)
+@change_options()
+def propose_priors(name: str, server: str | None, published: str, reason: str | None, dry_run: bool) -> None:
+    """Make the prior table NAME from the site's signed results, and use it."""
+    from auricle.service.policy.prior_proposal import propose
+
+    def edit(session: Session, _: Policy) -> Policy:
+        proposal = propose(session, name, published, server)
+        print_tables([proposal.basis])
+        click.echo()
+        return proposal.policy
+
+    _check_name(name)
+    change(edit, reason, dry_run)
+
+
+def _check_name(name: str) -> None:
+    if "." in name:
+        raise InputError("a table's name cannot hold a full stop")
 
 
 @command.command("export-priors")

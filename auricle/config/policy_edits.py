@@ -12,6 +12,7 @@ from auricle.config.policy import Policy
 from auricle.errors import InputError
 
 _LISTS = ("annotators", "advisers", "screens", "enabled_plugins")
+_TEXTS = ("patient_page.clinic_contact", "patient_page.emergency_number")
 _NOTHING = ("", "none", "null")
 
 
@@ -87,7 +88,8 @@ def _parsed(key: str, text: str) -> Any:
     if key in _LISTS:
         return [] if text.lower() in _NOTHING else list(dict.fromkeys(text.replace(",", " ").split()))
     # A plugin's setting stays text until it is checked against the type that the plugin declares.
-    return None if text.lower() in _NOTHING and not key.startswith("settings.") else text
+    is_text = key.startswith("settings.") or key in _TEXTS
+    return None if text.lower() in _NOTHING and not is_text else text
 
 
 def _leaves(key: str, value: Any) -> Iterator[tuple[str, str]]:

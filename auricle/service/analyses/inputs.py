@@ -51,14 +51,18 @@ def opened(session: Session, given: Input, registry: Registry) -> Iterator[Recor
     """The recording, whose leads may read from their files until the block ends."""
     with tempfile.TemporaryDirectory(dir=cache_folder()) as name:
         folder = Path(name)
-        for file_name, sha256 in given.files.items():
-            with (folder / file_name).open("wb") as file:
-                file.writelines(blobs.parts(session, sha256))
+        write_files(session, given, folder)
         try:
             recording = reading.read(folder / given.main, given.options, registry)
         except InputError as error:
             raise InputError(str(error).replace(f"{folder}{os.sep}", "")) from None
         yield replace(recording, source=given.source)
+
+
+def write_files(session: Session, given: Input, folder: Path) -> None:
+    for name, sha256 in given.files.items():
+        with (folder / name).open("wb") as file:
+            file.writelines(blobs.parts(session, sha256))
 
 
 def cache_folder() -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from auricle import __version__
 from auricle.config.policy import Policy
 from auricle.core import pipeline
 from auricle.core.model.analysis import Analysis
@@ -24,6 +25,7 @@ from auricle.service.retention import erased
 _TOLERANCE = 1e-4
 # A newer Auricle may word these differently without changing the result.
 _NOT_COMPARED = {"conclusion", "notes", "warnings", "version", "title", "detail", "note"}
+_ADDED_LATER = ("confidence",)  # which the first release did not give
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ def replay(session: Session, analysis_id: int, actor: str) -> Replay:
     # A plugin that an administrator has disabled since stays disabled.
     registry = Registry.installed().enabled_by(policy).enabled_by(policies.current(session)[1])
     again = recompute(session, row, policy, registry.with_models(models).configured(policy))
-    differences = (*_against_trail(session, row), *_differences("", to_document(stored), to_document(again)))
+    recorded = select(AuditEntry.details).filter_by(action="analysis.stored", analysis_id=row.id)
+    details = session.scalar(recorded) or {}
+    differences = (*_against_trail(row, details), *_differences("", to_document(stored), to_document(again)))
     audit_trail.append(
         session,
         "analysis.replayed",
@@ -73,15 +77,14 @@ def replay(session: Session, analysis_id: int, actor: str) -> Replay:
     summary = (
         f"Analysis {row.id}, recomputed with policy version {row.policy_version} and its models, {verdict}."
     )
+    if (made_by := details.get("software", __version__)) != __version__:
+        summary += f" It was made by Auricle {made_by}, and this is {__version__}"
+        summary += ", whose code may compute otherwise. The stored result stands." if differences else "."
     return Replay(summary, differences)
 
 
-def _against_trail(session: Session, row: StoredAnalysis) -> Iterator[str]:
+def _against_trail(row: StoredAnalysis, details: dict[str, Any]) -> Iterator[str]:
     """Otherwise an input and a result that were swapped together would still agree."""
-    details = (
-        session.scalar(select(AuditEntry.details).filter_by(action="analysis.stored", analysis_id=row.id))
-        or {}
-    )
     found = {
         "input_sha256": stored_analyses.input_of(row).sha256,
         "result_sha256": row.result_sha256,
@@ -101,7 +104,8 @@ def _differences(key: str, then: Any, now: Any) -> Iterator[str]:
             return
         then, now = dict(enumerate(then)), dict(enumerate(now))
     if isinstance(then, dict) and isinstance(now, dict):
-        for name in (name for name in then if name not in _NOT_COMPARED):
+        unsaid = {name for name in _ADDED_LATER if then.get(name) is None}
+        for name in (name for name in then if name not in _NOT_COMPARED | unsaid):
             yield from _differences(f"{key}.{name}" if key else name, then[name], now.get(name))
     elif isinstance(then, float) and isinstance(now, float):
         if not math.isclose(then, now, rel_tol=_TOLERANCE, abs_tol=1e-5):

@@ -42,14 +42,15 @@ def export(session: Session, scope: Scope, form: str, actor: str) -> bytes:
 
 
 def report_document(session: Session, scope: Scope) -> Document:
-    tables = [_shortened(table) for table in report_tables(session, scope)]
-    return tables_document("Audit report", tables, _facts(session, scope))
+    tables = report_tables(session, scope)
+    return tables_document("Audit report", list(map(_shortened, tables)), _facts(session, scope, tables))
 
 
 def report_csv(session: Session, scope: Scope) -> str:
     """The facts, then each table under its title, with an empty row between."""
-    rows: list[Any] = [["Audit report"], *_facts(session, scope)]
-    for table in report_tables(session, scope):
+    tables = report_tables(session, scope)
+    rows: list[Any] = [["Audit report"], *_facts(session, scope, tables)]
+    for table in tables:
         rows += [
             [],
             [table.title],
@@ -87,12 +88,14 @@ def audit_events(session: Session, scope: Scope) -> dict[str, Any]:
     )
 
 
-def _facts(session: Session, scope: Scope) -> list[tuple[str, str]]:
+def _facts(session: Session, scope: Scope, tables: list[Table]) -> list[tuple[str, str]]:
+    flagged = [table.title for table in tables if any(row.get("flag") for row in table.rows)]
     return [
-        ("Period (UTC)", f"{scope.since or 'the start'} to {scope.until or 'now'}"),
+        *([("Drift", f"See the flags under: {'; '.join(flagged)}.")] if flagged else []),
+        ("Period", f"{scope.since or 'the start'} to {scope.until or 'now'}"),
         ("Server", scope.server or "all"),
         ("Patient", scope.patient or "all"),
-        ("Made (UTC)", moment(now())),
+        ("Made", moment(now())),
         ("Head of the audit chain", str(audit_trail.head(session))),
         (
             "To check later",

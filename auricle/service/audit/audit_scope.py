@@ -1,18 +1,19 @@
 """The period, server or patient that an audit report covers."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime, time
 from typing import Any
 
 from sqlalchemy import ColumnElement, Select, select
 
+from auricle.config.environment import time_zone
 from auricle.errors import InputError
 from auricle.service.db.tables.audit import AuditEntry
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Days are in UTC, and both ends count."""
+    """Days are on the site's clock, and both ends count."""
 
     since: date | None = None
     until: date | None = None
@@ -24,8 +25,8 @@ class Scope:
             raise InputError(f"the period ends on {self.until}, before it starts on {self.since}")
 
     def period(self, at: Any) -> list[ColumnElement[bool]]:
-        start = [at >= datetime.combine(self.since, time.min, UTC)] if self.since else []
-        return start + ([at <= datetime.combine(self.until, time.max, UTC)] if self.until else [])
+        start = [at >= datetime.combine(self.since, time.min, time_zone())] if self.since else []
+        return start + ([at <= datetime.combine(self.until, time.max, time_zone())] if self.until else [])
 
     def covering(self, table: Any, at: Any) -> list[ColumnElement[bool]]:
         conditions = self.period(at) + ([table.server == self.server] if self.server else [])

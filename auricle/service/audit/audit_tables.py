@@ -1,29 +1,35 @@
 """The auditor's figures for a period, a server or a patient."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from auricle.config.environment import time_zone
 from auricle.core.model.study import Table
 from auricle.errors import InputError
 from auricle.reports.content import wording
+from auricle.reports.content.clock import when
 from auricle.service.analyses import alerts
+from auricle.service.audit.agreement import agreement_tables
 from auricle.service.audit.audit_scope import Scope
+from auricle.service.audit.rates import differs, grouped, rate
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.cds import CdsCard
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.reviews import Reading
+from auricle.service.reviews.outcomes import CONCLUSIVE
+from auricle.service.reviews.results import machine_column
 
-_AGE_BANDS = ((18, "under 18"), (50, "18-49"), (65, "50-64"), (80, "65-79"), (999, "80+"))
-_COLUMNS = ("server", "state", "status", "category", "verdict", "age_years", "sex", "analysable_share")
-_FINDINGS = ("event_urgency", "advice_codes")
-_TIMES = ("triggered_at", "created_at", "written_at")
+_COLUMNS = ("server", "state", "verdict", "triggered_at", "created_at", "written_at")
+_MACHINE_COLUMNS = ("status", "category", "analysable_share", "event_urgency", "advice_codes")
 _UPLOADS = "files"
 
 Rows = Sequence[Any]
@@ -33,10 +39,9 @@ def report_tables(session: Session, scope: Scope) -> list[Table]:
     # A mistyped name would give a report that looks clean.
     if scope.server and session.scalar(Scope(server=scope.server).entries().limit(1)) is None:
         raise InputError(f"the audit trail knows no server named {scope.server!r}")
-    columns = (getattr(StoredAnalysis, name) for name in (*_COLUMNS, *_FINDINGS, *_TIMES))
-    results = session.execute(
-        select(*columns).where(*scope.covering(StoredAnalysis, StoredAnalysis.created_at))
-    ).all()
+    columns = [*(getattr(StoredAnalysis, name) for name in _COLUMNS), *map(machine_column, _MACHINE_COLUMNS)]
+    query = select(*columns).select_from(StoredAnalysis).outerjoin(Reading)
+    results = session.execute(query.where(*scope.covering(StoredAnalysis, StoredAnalysis.created_at))).all()
     return [
         _volumes(session, scope, results),
         _outcomes(results),
@@ -45,7 +50,7 @@ def report_tables(session: Session, scope: Scope) -> list[Table]:
         _advice(session, scope, results),
         _failures(session, scope),
         _turnaround(results),
-        _agreement(results),
+        *agreement_tables(session, scope),
         _drift(results),
         _changes(session, scope),
         _access(session, scope),
@@ -53,14 +58,7 @@ def report_tables(session: Session, scope: Scope) -> list[Table]:
 
 
 def moment(at: datetime) -> str:
-    return f"{at:%Y-%m-%d %H:%M:%S}"
-
-
-def _grouped(rows: Iterable[Any], key: Callable[[Any], str]) -> dict[str, list[Any]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[key(row)].append(row)
-    return dict(sorted(groups.items()))
+    return when(at, seconds=True)
 
 
 def _share(part: int, whole: int) -> str | None:
@@ -70,7 +68,7 @@ def _share(part: int, whole: int) -> str | None:
 def _volumes(session: Session, scope: Scope, results: Rows) -> Table:
     asked = select(Job.server, Job.state).where(Job.kind != "review", *scope.covering(Job, Job.created_at))
     jobs, analysed = (
-        _grouped(rows, lambda row: row.server or _UPLOADS) for rows in (session.execute(asked), results)
+        grouped(rows, lambda row: row.server or _UPLOADS) for rows in (session.execute(asked), results)
     )
     rows: list[dict[str, Any]] = []
     for server in sorted({*jobs, *analysed}):
@@ -118,7 +116,7 @@ def _critical_results(session: Session, scope: Scope) -> tuple[Table, Table]:
         select(StoredAnalysis).where(alerts.CRITICAL, *covered).order_by(StoredAnalysis.id)
     ).all()
     waits_s = {row.id: ((row.acknowledged_at or now()) - row.created_at).total_seconds() for row in results}
-    states = _grouped(results, lambda row: "acknowledged" if row.acknowledged_at else "still waiting")
+    states = grouped(results, lambda row: "acknowledged" if row.acknowledged_at else "still waiting")
     spread: tuple[dict[str, Any], ...] = tuple(
         {"critical results": state, "analyses": len(group), **_spread([waits_s[row.id] for row in group])}
         for state, group in states.items()
@@ -145,7 +143,7 @@ def _advice(session: Session, scope: Scope, results: Rows) -> Table:
     shown = select(CdsCard.advice, CdsCard.outcome, CdsCard.reason).where(
         CdsCard.advice.is_not(None), *scope.covering(CdsCard, CdsCard.shown_at)
     )
-    cards = _grouped(session.execute(shown), lambda card: card.advice)
+    cards = grouped(session.execute(shown), lambda card: card.advice)
     rows: list[dict[str, Any]] = []
     for code in sorted({*given, *cards}):
         own = cards.get(code, [])
@@ -195,62 +193,41 @@ def _spread(waits_s: list[float]) -> dict[str, str]:
     return dict(zip(("median", "95th percentile", "longest"), marks, strict=True))
 
 
-def _age_band(row: Any) -> str:
-    return "age " + (
-        "unknown" if row.age_years is None else next(b for top, b in _AGE_BANDS if row.age_years < top)
-    )
-
-
-def _agreement(results: Rows) -> Table:
-    signed = [row for row in results if row.verdict]
-    groups = {"all": signed} if signed else {}
-    groups |= _grouped(signed, _age_band) | _grouped(signed, lambda row: row.sex or "sex unknown")
-    rows: list[dict[str, Any]] = []
-    for name, group in groups.items():
-        cells: dict[str, Any] = {"patients": name, "signed": len(group)}
-        cells["confirmed"] = _share(sum(row.verdict == "confirmed" for row in group), len(group))
-        for status, column in (("af", "AF confirmed"), ("no-af", "no AF confirmed")):
-            verdicts = [row.verdict for row in group if row.status == status]
-            cells[column] = f"{verdicts.count('confirmed'):,} of {len(verdicts):,}" if verdicts else None
-        rows.append(cells)
-    note = "Clinicians see the result before they sign, and choose what to sign, so this is not accuracy."
-    return Table(title="Agreement of clinicians with the software", rows=tuple(rows), note=note)
-
-
 def _drift(results: Rows) -> Table:
-    from scipy.stats import binomtest
-
     times = [row.created_at for row in results]
     days = (max(times) - min(times)).days if times else 0
     unit, pattern = (
         ("day", "%Y-%m-%d") if days <= 31 else ("week", "%G-W%V") if days <= 190 else ("month", "%Y-%m")
     )
     rows: list[dict[str, Any]] = []
-    for period, group in _grouped(results, lambda row: row.created_at.strftime(pattern)).items():
-        statuses = Counter(row.status for row in group)
-        conclusive = statuses["af"] + statuses["no-af"]
-        ends = binomtest(statuses["af"], conclusive).proportion_ci(method="wilson") if conclusive else ()
+    earlier: dict[str, list[bool]] = defaultdict(list)
+    periods = grouped(results, lambda row: row.created_at.astimezone(time_zone()).strftime(pattern))
+    for period, group in periods.items():
+        hits = {
+            "AF": [row.status == "af" for row in group if row.status in CONCLUSIVE],
+            "inconclusive": [row.status == "inconclusive" for row in group],
+        }
+        sides = {name: differs(each, earlier[name]) for name, each in hits.items()}
+        flags = [f"{'more' if side > 0 else 'less'} {name}" for name, side in sides.items() if side]
         rows.append(
             {
                 unit: period,
                 "analyses": len(group),
-                "AF among the conclusive": _share(statuses["af"], conclusive),
-                "95% interval": " to ".join(map(wording.percent, ends)) or None,
-                "inconclusive": _share(statuses["inconclusive"], len(group)),
-                "mean analysable share": wording.percent(
-                    float(np.mean([row.analysable_share for row in group]))
-                ),
+                "AF among the conclusive": rate(hits["AF"]),
+                "inconclusive": rate(hits["inconclusive"]),
+                "mean analysable share": wording.percent(fmean(row.analysable_share for row in group)),
+                "flag": "; ".join(flags) or None,
             }
         )
-    note = (
-        "Intervals that do not overlap suggest a change in the patients, the recorders or the configuration."
-    )
+        for name, each in hits.items():
+            earlier[name] += each
+    note = "A flag marks a change from all that came before: in the patients, the recorders or the configuration."
     return Table(title="Drift in positive rate and signal quality", rows=tuple(rows), note=note)
 
 
 def _changes(session: Session, scope: Scope) -> Table:
     """The configuration bears on every server and patient, so only the period narrows it."""
-    area = AuditEntry.action.regexp_match(r"^(policy|model|token|user|cds|server|backup)\.")
+    area = AuditEntry.action.regexp_match(r"^(policy|model|token|user|cds|server|backup|sso)\.")
     area &= AuditEntry.action.not_in(["cds.feedback", "server.poll-failed"])
     entries = session.scalars(Scope(scope.since, scope.until).entries().where(area))
     rows = tuple(
@@ -275,7 +252,10 @@ def _details(entry: AuditEntry) -> str:
 
 
 def _access(session: Session, scope: Scope) -> Table:
-    seen = AuditEntry.action.regexp_match(r"\.(viewed|exported|acknowledged|confirmed|rejected|replayed)$")
+    seen = AuditEntry.action.regexp_match(
+        r"^(review|restricted)\.|\.(viewed|exported|acknowledged|replayed|erased)$"
+    )
+    seen &= AuditEntry.action != "review.outdated"
     visits = defaultdict(list)
     for entry in session.scalars(scope.entries().where(seen)):
         visits[entry.actor, entry.action, entry.patient, entry.analysis_id].append(entry.at)

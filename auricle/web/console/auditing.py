@@ -11,6 +11,7 @@ from auricle.errors import InputError
 from auricle.service.analyses.replay import replay
 from auricle.service.audit import audit_report, audit_trail
 from auricle.service.audit.audit_report import Scope
+from auricle.service.audit.audit_tables import moment
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.web.console.access import area, me
 from auricle.web.console.pages import download, given, page, paged, refusal, server_choices
@@ -54,6 +55,7 @@ def trail() -> Response:
         "audit/trail",
         listed=listed,
         servers=server_choices(),
+        moment=moment,
         as_json=partial(json.dumps, ensure_ascii=False),
     )
 

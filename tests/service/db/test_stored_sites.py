@@ -96,6 +96,8 @@ def check_whole_site(upload, schema):
             0.1,
             64,
         )
+        replayed = replay.replay(session, stored[0].id, "test")
+        assert replayed.matches and (schema > "0004" or "made by Auricle 0.1.0" in replayed.summary)
         assert "review" in audit_report.report_csv(session, audit_report.Scope()).lower()
 
     # The site goes on from where it was.

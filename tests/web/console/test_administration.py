@@ -13,6 +13,7 @@ from tests.support.console import MARKUP, fields_of, policy, store, text_of, tra
 from tests.support.plugins import install
 
 LIKELY, BANDS = "thresholds.likely_probability", "prior_tables.epocha.bands"
+EPOCHA = "/admin/priors/epocha"
 THIRD_PARTY = """
     from pathlib import Path
     from auricle.api import PluginInfo, Screening, Setting, hookimpl
@@ -117,7 +118,15 @@ def test_plugins_are_chosen(admin):
     [
         ("/admin/settings", LIKELY, "1", f"{LIKELY}: must be less than 1"),
         ("/admin/settings", "thresholds.min_episode_s", "nan", "thresholds.min_episode_s:"),
-        ("/admin/priors/epocha", f"{BANDS}.1.prevalence", "5", f"{BANDS}.1.prevalence: must be less than 1"),
+        (EPOCHA, f"{BANDS}.1.prevalence", "0.5", f"{BANDS}.1.prevalence: 0.5 is too high for a fraction"),
+        (EPOCHA, f"{BANDS}.1.prevalence", "100%", f"{BANDS}.1.prevalence: must be above 0% and below 100%"),
+        (EPOCHA, f"{BANDS}.1.prevalence", "", f"{BANDS}.1.prevalence: is empty"),
+        (
+            EPOCHA,
+            "prior_tables.epocha.male_factor",
+            "x",
+            "prior_tables.epocha.male_factor: 'x' is not a number",
+        ),
         ("/admin/priors/epocha", f"{BANDS}.0.max_age", "35", "18-35 overlaps 30-39"),
         ("/admin/priors/epocha", f"{BANDS}.0.max_age", "25", "ages 26-29 are missing"),
     ],
@@ -138,18 +147,32 @@ def test_two_editors_cannot_overwrite_each_other(admin, cli):
     assert policy().thresholds.likely_probability == 0.7
 
 
+@pytest.mark.parametrize("typed", ["15%", "15 %", "0,15"])
+def test_a_prior_is_read_as_in_a_csv_queried_and_credited_to_the_site(admin, typed):
+    preview = submit(admin, EPOCHA, {f"{BANDS}.1.prevalence": typed})
+    assert "at age 30-39, 15% is far above the published" in text_of(preview)
+    assert "30-39 0.3% → 15% 5.7% → 78%" in text_of(preview)
+    admin.save(preview)
+    band = policy().prior_tables["epocha"].bands[1]
+    assert (band.prevalence, band.source) == (0.15, "set by this site")
+
+
+def test_a_table_is_not_proposed_from_nothing(admin):
+    response = admin.post("/admin/priors", based_on=1, proposed_name="site", published="epocha")
+    assert "no result has been signed" in text_of(response)
+
+
 def test_a_band_is_added_and_one_removed(admin):
     new = {f"{BANDS}.8.{k}": v for k, v in {"min_age": "95", "prevalence": "0.2", "source": "Ours"}.items()}
     gone = {f"{BANDS}.0.{k}": "" for k in ("min_age", "max_age", "prevalence")}
     ends = {f"{BANDS}.1.min_age": "18", f"{BANDS}.7.max_age": "94"}
     admin.save(submit(admin, "/admin/priors/epocha", new | gone | ends))
     bands = policy().prior_tables["epocha"].bands
-    assert (bands[0].label, bands[0].derived, bands[-1].label, bands[-1].derived) == (
-        "18-39",
-        True,
-        "95+",
-        False,
-    )
+    assert [(band.label, band.derived) for band in (bands[0], bands[1], bands[-1])] == [
+        ("18-39", False),  # no longer the published figure for these ages
+        ("40-49", True),
+        ("95+", False),
+    ]
 
 
 def test_a_table_goes_out_as_csv_comes_back_serves_a_server_and_is_removed(admin, north):

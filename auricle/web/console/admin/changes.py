@@ -1,12 +1,15 @@
 """The one way in which the console changes the policy: propose, preview, give a reason, save."""
 
 import json
+from collections.abc import Sequence
 
 from flask import abort, request
 from werkzeug.wrappers import Response
 
 from auricle.config.policy import Policy
+from auricle.core.model.study import Table
 from auricle.errors import InputError
+from auricle.reports.content.document import table_section
 from auricle.service.policy import policies
 from auricle.service.policy.policy_preview import preview
 from auricle.web.console.access import area, me
@@ -24,19 +27,22 @@ def basis() -> tuple[int, Policy]:
     return number, policies.at(db(), number)
 
 
-def propose(based_on: int, policy: Policy, reason: str = "") -> Response:
+def propose(based_on: int, policy: Policy, reason: str = "", grounds: Sequence[Table] = ()) -> Response:
     """The page that shows a change before it is saved. Raises InputError when it cannot be."""
     if policies.current(db())[0] != based_on:
         return _conflict(based_on, policy)
     policy = policies.checked(db(), policy)
     if not (changes := policies.difference(policies.at(db(), based_on), policy)):
         raise InputError("this changes nothing")
+    effect = preview(db(), policy)
     return page(
         "admin/preview",
+        grounds=map(table_section, grounds),
+        shifts=map(table_section, effect.shifts),
         based_on=based_on,
         policy=policy.model_dump_json(),
         changes=changes,
-        preview=preview(db(), policy),
+        preview=effect,
         reason=reason,
     )
 

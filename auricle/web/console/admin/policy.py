@@ -6,7 +6,7 @@ from werkzeug.wrappers import Response
 
 from auricle.config.chart_policy import ChartPolicy
 from auricle.config.event_thresholds import EventThresholds
-from auricle.config.policy import Policy, Thresholds
+from auricle.config.policy import Policy
 from auricle.core.model.plugin_info import Kind
 from auricle.core.plugin_host.registry import Registry
 from auricle.service.policy import model_store, policies
@@ -32,9 +32,19 @@ _LABELS = {
     "rate_control_bpm": "Review rate control over, a minute",
     "monitor_charge_af": "Monitor longer from CHARGE-AF, 0 to 1",
     "known_af_prior": "Prior with known AF, 0 to 1",
+    "enabled": "Open to patients",
+    "results": "Show a result",
+    "clinic_recordings": "Show the clinic's recordings",
+    "write_to_ehr": "Write patients' recordings to the EHR",
+    "max_upload_mb": "Largest file, MB",
+    "invitation_days": "An invitation lasts, days",
+    "remember_days": "Stay signed in, days",
+    "signal_days": "Delete signals after, days",
+    "drop_unsigned": "Also those of unsigned results",
     "refresh_hours": "Read a chart again after, h",
 }
 _CHOICES = {
+    "results": {"signed": "Once it is signed", "at-once": "At once"},
     "bayes_method": {
         "recording": "Whole recording",
         "independent-windows": "Independent windows (overconfident)",
@@ -57,9 +67,7 @@ def settings() -> Response:
     number, policy = basis()
     registry = model_store.registry_for(db(), policy)
     groups = {
-        "Atrial fibrillation": [
-            _field(policy.thresholds, name, "thresholds.") for name in Thresholds.model_fields
-        ],
+        "Atrial fibrillation": _fields(policy, "thresholds"),
         **_event_groups(policy.events),
         "Chart and advice": [
             *(
@@ -76,6 +84,8 @@ def settings() -> Response:
             *(_slot(policy, registry, kind) for kind in _OPTIONAL),
             _field(policy, "plugin_timeout_s"),
         ],
+        "Retention": _fields(policy, "retention"),
+        "The patient's page": _fields(policy, "patient_page"),
     }
     in_ehr = _field(policy, "screens_in_ehr")
     screens = dict.fromkeys(policy.screens, "Not available now") | _titles(registry, "screen")
@@ -94,6 +104,11 @@ def _field(holder: BaseModel, name: str, prefix: str = "", choices: dict[str, st
     return Field(
         prefix + name, label, getattr(holder, name), f"{description}.", choices or _CHOICES.get(name)
     )
+
+
+def _fields(policy: Policy, part: str) -> list[Field]:
+    holder = getattr(policy, part)
+    return [_field(holder, name, f"{part}.") for name in type(holder).model_fields]
 
 
 def _event_groups(limits: EventThresholds) -> dict[str, list[Field]]:
