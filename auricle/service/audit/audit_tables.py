@@ -81,7 +81,7 @@ def _volumes(session: Session, scope: Scope, results: Rows) -> Table:
                 "still failed": states["failed"],
                 "analyses": len(own),
                 "written to the EHR": sum(row.written_at is not None for row in own),
-                "amended since": sum(row.state == "superseded" for row in own),
+                "replaced since": sum(row.state == "superseded" for row in own),
                 "retracted": sum(row.state == "retracted" for row in own),
                 "signed": sum(row.verdict is not None for row in own),
             }

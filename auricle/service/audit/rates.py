@@ -23,7 +23,7 @@ def rate(hits: Sequence[bool]) -> str | None:
     if not hits:
         return None
     low, high = binomtest(sum(hits), len(hits)).proportion_ci(method="wilson")
-    return f"{percent(sum(hits) / len(hits))} ({percent(low)} to {percent(high)})"
+    return f"{percent(sum(hits) / len(hits))} ({low:.0%} to {high:.0%})"
 
 
 def differs(hits: Sequence[bool], usual: Sequence[bool] | float) -> int:

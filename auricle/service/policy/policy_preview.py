@@ -71,6 +71,7 @@ class Preview:
     considered: int  # the most recent, when they had to be analysed again
     moves: Mapping[tuple[str, str], int]  # by category, from and to
     urgency_moves: Mapping[_Urgencies, int] | None = None  # None when the change cannot bear on urgency
+    shifted: int = 0  # results whose probability would change
     shifts: tuple[Table, ...] = ()  # of priors and probabilities
     doubts: tuple[str, ...] = ()  # what the author should be asked about
 
@@ -88,6 +89,8 @@ class Preview:
         effect = f"{self.changed:,} of {which} would fall in another category"
         if self.urgency_moves is not None:
             effect += f", and {sum(self.urgency_moves.values()):,} would change in urgency"
+        if self.shifted:
+            effect += f". The probability of {self.shifted:,} would shift"
         return f"{effect}. Past results stay as they are."
 
 
@@ -105,7 +108,9 @@ def preview(session: Session, policy: Policy) -> Preview:
         pairs = list(_recomputed(session, old, policy))
         urgencies = [(before.urgency, after.urgency) for before, after in pairs]
     chances = [(a.status, a.probability, b.probability) for a, b in pairs if a.probability and b.probability]
+    chances = [each for each in chances if not math.isclose(*each[1:], rel_tol=1e-6)]
     return Preview(
+        shifted=len(chances),
         stored=session.scalar(select(func.count(StoredAnalysis.id)).where(_CURRENT)) or 0,
         considered=len(pairs),
         moves=_moves([(before.category, after.category) for before, after in pairs]),

@@ -36,10 +36,10 @@ def of_tables(old: Policy, new: Policy) -> Iterator[Table]:
 
 
 def of_results(shifts: Iterable[tuple[str, float, float]]) -> Iterator[Table]:
-    """Takes each past result's status, and its probability without and with the change."""
+    """Takes the status of each past result that shifts, and its probability without and with the change."""
     moved = defaultdict(list)
     for status, before, after in shifts:
-        if status in _FOUND and not math.isclose(before, after, rel_tol=1e-6):
+        if status in _FOUND:
             moved[_FOUND[status]].append((before, after))
     rows: list[dict[str, str | int]] = [
         {

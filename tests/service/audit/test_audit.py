@@ -64,7 +64,7 @@ def test_the_figures(site):
         "female": "1 of 1",
         "male": "0 of 1",
     }
-    assert report["Drift"][0]["AF among the conclusive"] == "66.7% (20.8% to 93.9%)"
+    assert report["Drift"][0]["AF among the conclusive"] == "66.7% (21% to 94%)"
     assert report["Turnaround"][0]["analyses"] == 3
     assert "prior_table: epocha -> darios" in report["Configuration"][-1]["details"]
     assert [(row["who"], row["what"]) for row in report["Who"]] == [

@@ -42,7 +42,7 @@ def test_agreement_by_kind_and_model_compares_the_machine_with_the_signature(eac
     edit(missed, {"action": "add", "kind": "pause", "start_s": 10, "end_s": 14})
     sign(kept), sign(wrong, answer="no-af"), sign(missed), cancel(invalid)
     kinds = {row.pop("kind"): list(row.values()) for row in table("Agreement by kind")}
-    assert kinds == {"AF": [2, "50% (9.5% to 90.5%)", 0, 2, 1, 0], "pause": [0, None, 1, 0, 0, 1]}
+    assert kinds == {"AF": [2, "50% (9% to 91%)", 0, 2, 1, 0], "pause": [0, None, 1, 0, 0, 1]}
     detector = table("Agreement by model version")[0]
     assert (detector["plugin"], detector["signed"], len(detector["model"])) == ("rhythm-net", 3, 12)
     assert (detector["unchanged"][:5], detector["same on AF"][:5]) == ("33.3%", "66.7%")
@@ -65,7 +65,7 @@ def test_drift_and_a_probability_that_does_not_come_true_are_flagged(like):
 def test_proposed_priors_are_shrunk_and_not_misled_by_who_was_signed(each_database, like, cli):
     # 10 of 50 patients have AF. All of them were signed, one of them thrice, and a quarter of the others.
     repeats = like("af", 3, patient="again")
-    for number in [*like("af", 9), *repeats, *like("no-af", 40)[:10], *like("af", 2, known_af=True)]:
+    for number in [*like("af", 9), *repeats, *like("no-af", 40)[:10], *like("af", 2, prior_by_hand=0.3)]:
         sign(number)
     shown = cli("config", "propose-priors", "site", "--dry-run").stdout
     assert "Probabilities that would shift" in shown

@@ -159,7 +159,7 @@ def test_a_prior_is_read_as_in_a_csv_queried_and_credited_to_the_site(admin, typ
 
 def test_a_table_is_not_proposed_from_nothing(admin):
     response = admin.post("/admin/priors", based_on=1, proposed_name="site", published="epocha")
-    assert "no result has been signed" in text_of(response)
+    assert "No result has been signed" in text_of(response)
 
 
 def test_a_band_is_added_and_one_removed(admin):
