@@ -43,7 +43,9 @@ def fill():
     store(analysis)
     with transaction() as session:
         row = session.get_one(StoredAnalysis, 1)
-        columns = {column.name: getattr(row, column.name) for column in row.__table__.c if column.name != "id"}
+        columns = {
+            column.name: getattr(row, column.name) for column in row.__table__.c if column.name != "id"
+        }
         copies = [columns | {"server": "a", "reference": f"Observation/{n}"} for n in range(RESULTS)]
         session.execute(insert(StoredAnalysis), copies)
         number, policy = policies.current(session)

@@ -74,7 +74,7 @@ def history_plots(visits: Sequence[Visit]) -> dict[str, Drawing | None]:
 
 def _draw(plot: _Plot, visits: Sequence[Visit]) -> Drawing | None:
     def values(name: str) -> np.ndarray:
-        return np.array([visit.figures.get(name) for visit in visits], dtype=float) * plot.factor
+        return np.asarray(np.array([visit.figures.get(name) for visit in visits], float) * plot.factor)
 
     drawn = np.array([values(name) for name in (*plot.lines, *(plot.spread or ()))])
     if not (measured := int(np.isfinite(drawn).any(axis=0).sum())):

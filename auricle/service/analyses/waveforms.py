@@ -59,12 +59,6 @@ def keep(given: Input, analysis: Analysis, recording: Recording) -> None:
         _write(_path(given), recording)
 
 
-def forget(given: Input) -> None:
-    """Delete the cached leads of an input from this machine."""
-    for path in inputs.cache_folder().glob(f"{given.sha256}-*{inputs.LEAD_SUFFIX}"):
-        path.unlink(missing_ok=True)
-
-
 def _path(given: Input) -> Path:
     how = hashlib.sha256(repr((given.main, given.options)).encode()).hexdigest()[:16]
     return inputs.cache_folder() / f"{given.sha256}-{how}{inputs.LEAD_SUFFIX}"

@@ -33,7 +33,7 @@ def read_due() -> None:
             .limit(_ROUND_RESULTS)
         ).all()
     deadline, down = time.monotonic() + _ROUND_S, set()
-    for server, patient in dict.fromkeys(map(tuple, due)):
+    for server, patient in dict.fromkeys((server, patient or "") for server, patient in due):
         with transaction() as session:
             if time.monotonic() > deadline or not _claim(session, server.name, patient):
                 continue

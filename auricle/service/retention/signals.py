@@ -90,7 +90,7 @@ def _drop_batch(total: Dropped, actor: str) -> bool:
         for job in jobs:
             job.request = {**(job.request or {}), "dropped_at": now().isoformat()}
         for each, number in [*((row, "analysis_id") for row in rows), *((job, "job_id") for job in jobs)]:
-            about = {"server": each.server, "patient": each.patient, number: each.id}
+            about: dict[str, Any] = {"server": each.server, "patient": each.patient, number: each.id}
             audit_trail.append(session, "signal.dropped", actor, **about, policy_version=version)
         return len(rows) < len(found)
 

@@ -3,7 +3,7 @@ import pytest
 
 from auricle.core.model.beats import Beats
 from auricle.core.model.recording import Lead, Recording
-from auricle.service.analyses import inputs, stored_analyses, waveforms
+from auricle.service.analyses import stored_analyses, waveforms
 from auricle.service.analyses.inputs import Input
 from auricle.service.db.database import transaction
 from tests.support.analyses import analysis_of
@@ -32,11 +32,3 @@ def test_every_lead_of_a_long_recording_is_cached(recording):
     assert {lead.name: lead.fs_hz for lead in leads} == RATES_HZ
     for lead in leads:
         np.testing.assert_array_equal(lead.window(), recording.lead(lead.name).window())
-
-
-def test_forgetting_an_input_leaves_the_others(recording):
-    other = Input(source="x", main="x", files={"x": "another"})
-    for given in GIVEN, other:
-        waveforms.keep(given, ANALYSIS, recording)
-    waveforms.forget(GIVEN)
-    assert [path.name.split("-")[0] for path in inputs.cache_folder().iterdir()] == ["another"]

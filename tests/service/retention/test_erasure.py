@@ -172,6 +172,7 @@ def test_no_trace_is_left_and_nothing_brings_the_person_back(
 
     assert cli("audit", "verify").exit_code == cli("audit", "replay", other.id).exit_code == 0
     assert f"analysis {row.id} was erased on" in cli("audit", "replay", row.id).stderr
+    assert cli("audit", "report", "--patient", ehr.person, "--output", tmp_path / "a.html").exit_code == 0
     assert trail("patient.erased")[0].details["reason"] == "They asked."
     assert "holds nothing" in erase(ehr.person, "--no-compact")
 
@@ -246,9 +247,7 @@ def test_only_what_is_surely_theirs_goes_and_the_rest_is_named(erase):
         assert stored_analyses.load_analysis(session, rows(StoredAnalysis)[0]).status == "af"
 
 
-def test_uploads_are_erased_and_their_numbers_never_used_again(
-    each_database, analysed, erase, cli, tmp_path, monkeypatch
-):
+def test_uploads_go_and_no_number_is_used_again(each_database, analysed, erase, cli, tmp_path, monkeypatch):
     kept = analysed(patient_id="kept")
     analysed(patient_id="gone"), analysed(seed=1, patient_name=NAME)
     assert "1 file that was also stored under another id" in erase(

@@ -74,7 +74,7 @@ def test_a_recording_has_one_time_on_every_page(clinician, monkeypatch):
         )
         for path in (
             f"/worklist?search=n{len(shown)}",
-            *(f"/analyses/{number}{end}" for end in ("", "/patient")),
+            *(f"/analyses/{number}{end}" for end in ("", "/patient", "/report.html")),
         ):
             assert shown in text_of(clinician.get(path)), path
 
@@ -170,3 +170,10 @@ def test_a_fault_is_a_page_that_gives_nothing_away(clinician, apps, monkeypatch)
     for path, status in ("/worklist", 503), ("/nothing", 404):
         page = clinician.get(path)
         assert (page.status_code, "Back to the start" in page.text) == (status, True)
+
+
+def test_a_result_whose_signal_was_dropped_still_opens(clinician):
+    store(AF, signal_dropped_at=datetime(2026, 1, 2, tzinfo=UTC))
+    assert "2026-01-02 00:00 UTC under" in text_of(clinician.get("/analyses/1"))
+    for end in "report.pdf", "summary.html", "patient":
+        assert clinician.get(f"/analyses/1/{end}").status_code == 200, end
