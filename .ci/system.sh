@@ -1,11 +1,14 @@
 #!/usr/bin/env bash
-# Installs and starts, on Debian, whichever of the browser, Node, database and brokers is missing.
+# Installs and starts, on Debian, whichever of the browser, PDF viewer, fonts, Node, database and brokers is missing.
 set -euo pipefail
 export PATH=$PATH:/usr/sbin
 
 missing=()
-for need in chromium:chromium node:nodejs npm:npm pg_ctlcluster:postgresql redis-server:redis-server rabbitmq-server:rabbitmq-server; do
+for need in chromium:chromium pdftoppm:poppler-utils node:nodejs npm:npm pg_ctlcluster:postgresql redis-server:redis-server rabbitmq-server:rabbitmq-server; do
   command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
+done
+for fonts in fonts-noto-core fonts-noto-cjk; do
+  dpkg -s "$fonts" >/dev/null 2>&1 || missing+=("$fonts")
 done
 if ((${#missing[@]})); then
   apt-get update -qq

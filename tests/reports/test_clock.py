@@ -46,3 +46,11 @@ def test_what_was_done_is_told_on_the_sites_clock(monkeypatch):
     monkeypatch.setenv("AURICLE_TIME_ZONE", "Lisbon")
     with pytest.raises(AuricleError, match="AURICLE_TIME_ZONE must name a zone"):
         when(signed_at)
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_an_unknown_zone_stops_the_start(command, cli, monkeypatch):
+    monkeypatch.setenv("AURICLE_TIME_ZONE", "Lisbon")
+    monkeypatch.setenv("AURICLE_BROKER_URL", "memory://")
+    result = cli(command)
+    assert result.exit_code == 1 and "AURICLE_TIME_ZONE must name a zone" in result.output

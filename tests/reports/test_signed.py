@@ -24,12 +24,22 @@ def signature(verdict="confirmed", **fields):
 
 
 def test_a_confirmed_report_is_the_clinicians_and_the_probability_is_history():
-    analysis = signed(POSSIBLE, signature(conclusion=WORDS))
+    warned = replace(
+        POSSIBLE, warnings=("The mean rate is 125 a minute. Have a clinician read this recording.",)
+    )
+    analysis = signed(warned, signature(conclusion=WORDS))
     assert wording.conclusion(analysis).startswith(f"{WORDS}. Atrial fibrillation. 1 episode")
     for said in in_every_format(analysis, pdf=True):
         assert said.index(WORDS) < said.index("Before review, the automated probability of AF was 35%")
         assert "Final report, signed by Dr A on 2026-03-02 14:05 UTC." in said
-        for doubt in "possible atrial", "to confirm", "must review", "probability that", "preliminary":
+        for doubt in (
+            "possible atrial",
+            "to confirm",
+            "must review",
+            "have a clin",
+            "probability that",
+            "preliminary",
+        ):
             assert doubt not in said.lower()
     result = json.loads(render_json(analysis))
     assert (result["signature"]["conclusion"], result["automated"]["category"]) == (WORDS, "af-possible")

@@ -182,7 +182,7 @@ class Draft:
             verdicts.insert(0, codes.concept(*codes.AF))
         events = event_concepts(analysis)
         verdicts = [*events, *verdicts] if wording.alert(analysis) else [*verdicts, *events]
-        warnings = [f"Warning: {wording.sentence(warning)}" for warning in analysis.warnings]
+        warnings = [f"Warning: {wording.sentence(warning)}" for warning in wording.warnings(analysis)]
         elements = {
             "status": self._status,
             "category": [

@@ -37,7 +37,7 @@ def clinical_report(
         cancelled = Verdict("inconclusive", *wording.cancellation(analysis))
         return replace(blank, verdict=cancelled, sections=summary_page.signature(analysis))
     alert = _alert(analysis)
-    document = replace(blank, alert=alert, warnings=analysis.warnings)
+    document = replace(blank, alert=alert, warnings=wording.warnings(analysis))
     if not with_summary:
         said = [wording.chart_conclusion(analysis)]
         return replace(document, verdict=_af_verdict(analysis, alert, said), sections=_on_screen(analysis))
@@ -100,6 +100,8 @@ def _length(analysis: Analysis) -> str | None:
     if not analysis.duration_s:
         return None
     length, beats = wording.duration(analysis.duration_s), analysis.beats
+    if (days := analysis.duration_s / 86_400) >= 2:
+        length += f" ({days:.3g} days)"
     if beats is None or not beats.unanalysable:
         return length
     return f"{length}, {wording.percent(beats.analysable_s / beats.duration_s)} analysable"

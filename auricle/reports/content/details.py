@@ -112,7 +112,7 @@ def _days(analysis: Analysis) -> Grid | None:
     rows = [
         [
             name,
-            wording.duration(read_s),
+            wording.duration(read_s) if read_s else ABSENT,
             *(f"{bpm:.0f}" if math.isfinite(bpm) else ABSENT for bpm in figures),
             wording.percent(burden) if math.isfinite(burden) else ABSENT,
         ]

@@ -71,15 +71,12 @@ def signature(analysis: Analysis) -> list[Section]:
 def _key_figures(analysis: Analysis) -> Abreast | None:
     if analysis.beats is None or not has_beat_summary(analysis):
         return None
-    tiles = [
-        *_rate_figure(analysis),
-        *_af_figures(analysis),
-        *_ectopy_figure("Ventricular beats", analysis.ventricular_ectopy),
-        *_ectopy_figure(
-            "Supraventricular beats" if analysis.has_waveform else "Early beats",
-            analysis.supraventricular_ectopy,
-        ),
-    ]
+    tiles = [*_rate_figure(analysis), *_af_figures(analysis)]
+    tiles += _ectopy_figure("Ventricular beats", analysis.ventricular_ectopy)
+    # No beat in AF counts as supraventricular, so in AF throughout a count of none would mean nothing.
+    if analysis.detection is None or analysis.detection.burden < 0.99:
+        name = "Supraventricular beats" if analysis.has_waveform else "Early beats"
+        tiles += _ectopy_figure(name, analysis.supraventricular_ectopy)
     columns = [
         [Paragraph(name, "note"), Paragraph(value, "large"), *(Paragraph(line, "note") for line in lines)]
         for name, value, *lines in tiles
@@ -182,12 +179,13 @@ def _af_finding(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Findin
 def _card(
     analysis: Analysis, beats: Beats, ecg: Recording | None, finding: _Finding, is_wide: bool
 ) -> Figure:
-    length_s = min((ROW_S if ecg else _INTERVALS_S) * (1 + is_wide), beats.duration_s)
+    width = WIDTH_MM if is_wide else _HALF_MM
+    length_s = min((ROW_S if ecg else _INTERVALS_S) * width / _HALF_MM, beats.duration_s)
     before_s = max((length_s - finding.span.duration_s) / 2, 0) or length_s / 5
     start_s = max(min(finding.span.start_s - before_s, beats.duration_s - length_s), 0)
     span = Span(start_s, start_s + length_s)
     if ecg is None:
-        drawing = plots.small_tachogram(analysis, beats, span, WIDTH_MM if is_wide else _HALF_MM)
+        drawing = plots.small_tachogram(analysis, beats, span, width)
         return Figure([drawing], finding.said, finding.name)
     event = finding.event
     leads = event_leads(analysis, ecg, event, span) if event else leads_showing(analysis, ecg, span)

@@ -88,7 +88,7 @@ def small_strip(analysis: Analysis, lead: Lead, span: Span) -> Figure:
     baseline = top + _SMALL_MM / 2 + np.clip((high + low) / 2 / shrunk, -_SMALL_MM / 3, _SMALL_MM / 3)
     x = Scale(span.start_s, span.end_s, 0, width)
     y = np.clip(baseline - height_mm / shrunk, top, top + _SMALL_MM)
-    shapes = [
+    shapes: list[Shape] = [
         *_rules(top, _SMALL_MM, width, 2.5, _LARGE_SQUARE, 0.1),
         *stretch_marks(analysis, x, 0, 1.4),
         _simplified(trace(x(_times_s(lead, span.start_s, len(y))), y, INK, 0.2)),

@@ -67,7 +67,8 @@ def _time_in(spans: Iterable[Span], edges_s: Sequence[float]) -> Values:
         return np.zeros(len(edges_s) - 1)
     so_far_s = np.concatenate([[0], np.cumsum(ends_s - starts_s)])
     corners_s = np.column_stack([starts_s, ends_s]).ravel()
-    return np.diff(np.interp(edges_s, corners_s, np.repeat(so_far_s, 2)[1:-1]))
+    at_edges_s: Values = np.interp(edges_s, corners_s, np.repeat(so_far_s, 2)[1:-1])
+    return at_edges_s[1:] - at_edges_s[:-1]
 
 
 def _reduced(how: np.ufunc, values: Values, cuts: NDArray[np.intp]) -> Values:

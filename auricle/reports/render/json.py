@@ -33,7 +33,7 @@ def to_document(analysis: Analysis) -> dict[str, Any]:
         "urgency": analysis.urgency,
         "status": analysis.status,
         "reason": analysis.reason,
-        "warnings": list(analysis.warnings),
+        "warnings": wording.warnings(analysis),
         "notes": list(analysis.notes),
         "category": analysis.category,
         "conclusion": wording.conclusion(analysis),

@@ -154,7 +154,7 @@ class _Layout:
     def section(self, section: Section) -> list[_Band]:
         blocks = [list(self.block(block)) for block in section.blocks]
         if isinstance(opening := section.blocks[0], Paragraph) and opening.style == "note" and blocks[1:]:
-            blocks[0] = _together(blocks[0][:-1], last_too=True)  # a key to what follows
+            blocks[0] = _together([*blocks[0][:-1], _Band(0.8)], last_too=True)  # a key to what follows
         return [*self.title(section.title), *chain(*blocks)]
 
     def title(self, title: str) -> list[_Band]:

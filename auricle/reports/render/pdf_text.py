@@ -67,7 +67,7 @@ def pieces(line: str, bold: bool) -> list[Piece]:
     """A line as it is seen, from left to right."""
     plain = plain_widths(bold).keys()
     if plain >= set(line):
-        return [line]
+        return [line] if line else []
     shown: list[Piece] = []
     for run, from_right in _runs(_cleaned(line)):
         words = re.findall(r"\S+|\s+", run)

@@ -31,7 +31,7 @@ def render_text(analysis: Analysis) -> str:
     sections = {
         analysis.source: _verdicts(analysis),
         wording.report_status(analysis): signed,
-        "Warnings": list(analysis.warnings),
+        "Warnings": wording.warnings(analysis),
         EVENTS: _lines(*event_tables(analysis), annotator_findings(analysis)),
         "Advice": _lines(*advice_blocks(analysis)),
         wording.probability_label(analysis): _probability(analysis),

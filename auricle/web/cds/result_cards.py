@@ -156,7 +156,7 @@ def _findings(result: Result) -> list[str | None]:
         None if is_settled else wording.later_steps(analysis),
         wording.chart_conclusion(replace(analysis, advice=tuple(filter(result.says, analysis.advice)))),
         result.chart_age,
-        *(f"Warning: {warning}" for warning in analysis.warnings),
+        *(f"Warning: {warning}" for warning in wording.warnings(analysis)),
     ]
 
 

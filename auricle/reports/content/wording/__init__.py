@@ -64,6 +64,7 @@ from auricle.reports.content.wording.signing import (
     own_words,
     report_status,
     signature_line,
+    warnings,
 )
 
 __all__ = [
@@ -126,6 +127,7 @@ __all__ = [
     "signature_line",
     "time_in",
     "urgency_label",
+    "warnings",
     "worst_events",
 ]  # fmt: skip
 
@@ -189,7 +191,8 @@ def later_steps(analysis: Analysis) -> str:
         return ""
     pressing, is_final, steps = analysis.urgency in _ACTIONS, analysis.is_final, []
     if is_final and analysis.has_waveform and (analysis.status == "af" or has_flutter(analysis)):
-        return "A clinician has confirmed the rhythm on the ECG. Assess the risk of stroke."
+        confirmed = "" if pressing else "A clinician has confirmed the rhythm on the ECG."
+        return _joined(confirmed, "Assess the risk of stroke.")
     if check_failed(analysis) and not pressing and not is_final:
         steps.append("Have a clinician read this recording, since not all of its checks ran.")
     if has_flutter(analysis) and not is_final:

@@ -109,9 +109,8 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
         ]
         if more := len(groups) - len(listed):
             listed.append(count(more, "other kind"))
-        said.append(
-            f"{'Also seen' if worst_is_named or not check_failed(analysis) else 'Seen'}: {'; '.join(listed)}."
-        )
+        is_further = worst_is_named or not (check_failed(analysis) or own_words(analysis))
+        said.append(f"{'Also seen' if is_further else 'Seen'}: {'; '.join(listed)}.")
     return " ".join([*said, *_caveats(analysis), *_nothing_found(analysis), *not_checked(analysis)])
 
 
@@ -181,6 +180,8 @@ def _nothing_found(analysis: Analysis) -> list[str]:
         return []
     if analysis.status == "inconclusive":
         return ["No event was found, but this recording cannot exclude one."]
+    if analysis.original and analysis.original.events:
+        return ["No other rhythm event remains after review."]
     ran = [step for step in analysis.annotator_steps if step.outcome == "result"]
     if {step.plugin for step in ran} >= set(Policy.model_fields["annotators"].default):
         return ["No other rhythm event was found."]

@@ -15,6 +15,12 @@ def disclaimer(analysis: Analysis) -> str:
     return NOT_A_DEVICE if analysis.signature else DISCLAIMER
 
 
+def warnings(analysis: Analysis) -> list[str]:
+    """A signed report has been read, and so no warning asks for that."""
+    asked = " Have a clinician read this recording." if analysis.signature else ""
+    return [warning.removesuffix(asked) for warning in analysis.warnings]
+
+
 def report_status(analysis: Analysis) -> str:
     if (signature := analysis.signature) is None:
         return "Preliminary"
