@@ -29,6 +29,7 @@ from tests.support.browser import chromium, sign_in
 from tests.support.console import PASSWORD
 
 DAYS, MOVES, TARGET_MS, LOOK_MS = 14, 60, 100, 250
+SAVED = "() => document.getElementById('review').ariaBusy !== 'true'"
 # A view names its time once it has drawn it. A task that is queued then runs after the paint.
 STOPWATCH = """() => {
     let began, done;
@@ -84,9 +85,11 @@ def measure(page, address):
         ("next finding", "1", lambda: page.keyboard.press("n")),
         ("next screen", "1", lambda: page.keyboard.press("ArrowRight")),
         ("anywhere on the timeline", "1", jump),
+        ("reject and go on", "1", lambda: page.keyboard.press("x")),
         ("full disclosure, next screen", "2", lambda: page.keyboard.press("ArrowRight")),
         ("full disclosure, anywhere", "2", jump),
     ]:
+        page.wait_for_function(SAVED, timeout=0)
         page.keyboard.press(view)
         page.wait_for_timeout(1000)
         median_ms, worst_ms = timed(page, move)
@@ -96,7 +99,7 @@ def measure(page, address):
     page.keyboard.press("n")
     began_s = time.perf_counter()
     page.keyboard.press("x")
-    page.wait_for_function("() => document.getElementById('review').ariaBusy === 'false'")
+    page.wait_for_function(SAVED)
     print(f"from an edit to the new verdict: {time.perf_counter() - began_s:.1f} s")
     return slowest_ms < TARGET_MS
 

@@ -43,7 +43,7 @@ def show(analysis_id: int) -> Response:
 @routes.get("/refreshed")
 def refreshed(analysis_id: int) -> Response:
     """The page again, from which its script takes what follows from an edit."""
-    return _page(_in_sitting(analysis_id))
+    return _page(_in_sitting(analysis_id), 200)  # even when its ECG can no longer be read
 
 
 @routes.get("/signal")
@@ -53,7 +53,8 @@ def signal(analysis_id: int) -> Response:
     try:
         wanted = stretches.Wanted.parse(request.args)
         analysis = desks.at_least(db(), row, wanted.revision)
-        content = stretches.stretch(analysis, waveforms.load_recording(db(), row, analysis), wanted)
+        recording = waveforms.load_recording(db(), row, analysis) if wanted.leads else None
+        content = stretches.stretch(analysis, recording, wanted)
     except InputError as error:
         return make_response({"error": wording.sentence(str(error))}, 400)
     return Response(content, mimetype="application/octet-stream")
@@ -96,7 +97,7 @@ def summary(analysis_id: int, form: str) -> Response:
     return download_document(patient_summary(analysis, header), f"summary-{row.id}", form)
 
 
-def _page(row: StoredAnalysis, **context: object) -> Response:
+def _page(row: StoredAnalysis, status: int = 400, **context: object) -> Response:
     desk, review = desks.load(db(), row), reviews.review_of(db(), row)
     analysis = charts.advised(db(), row, desk.analysis) if row.state == "current" else desk.analysis
     clock = Clock.of(row.started or analysis.started_at)
@@ -105,6 +106,7 @@ def _page(row: StoredAnalysis, **context: object) -> Response:
     )
     return page(
         "analysis",
+        status,
         row=row,
         analysis=analysis,
         document=_flagged(document, row),

@@ -30,7 +30,7 @@ function draw() {
   for (const strip of strips) {
     const place = placed(trace, strip, (state.gain * MM) / 3);
     const drawLine = (how) => line(pen, strip, trace, { ...place, width: 1 / devicePixelRatio, ...how });
-    write(pen, timeAt(strip.start_s, { dated: false }).split(" ")[0], 5, place.middle + 6);
+    write(pen, timeAt(strip.start_s, { dated: false }).split(" ")[0], 5, strip.y + strip.height / 2 + 6);
     clipped(pen, { ...strip, y: strip.y - strip.height / 2, height: 2 * strip.height }, () => {
       drawLine({});
       times_s.forEach((time_s, index) => {

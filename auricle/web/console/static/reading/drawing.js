@@ -65,27 +65,23 @@ function indices(trace, box) {
   return [Math.max(Math.floor(at(box.start_s)), 0), Math.min(Math.ceil(at(box.end_s)) + 1, trace.count)];
 }
 
-// The value to draw in the middle of a row: halfway between the peaks, unless artefact would push the baseline out.
-function levelOf(trace, box, row_mv) {
+// Where a trace's median lies when a box is divided into rows: so that its peaks fit, but well within its own row.
+export function placed(trace, box, pxPerMv, row = 0, rows = 1) {
   const known = trace.samples.subarray(...indices(trace, box)).filter(Number.isFinite).sort();
   const [low, median, high] = [0.002, 0.5, 0.998].map((share) => known[Math.floor(share * known.length)] ?? 0);
-  return clamp((low + high) / 2, median - row_mv / 4, median + row_mv / 4);
-}
-
-// Where a trace lies when a box is divided among so many.
-export function placed(trace, box, pxPerMv, row = 0, rows = 1) {
   const height = box.height / rows;
-  return { middle: box.y + (row + 0.5) * height, level: levelOf(trace, box, height / pxPerMv), pxPerMv };
+  const lowered = clamp(((low + high) / 2 - median) * pxPerMv, -height / 6, height / 4);
+  return { baseline: box.y + (row + 0.5) * height + lowered, median, pxPerMv };
 }
 
-export function line(pen, box, trace, { middle, level, pxPerMv, colour = COLOURS.ink, width = 1.2, within = box }) {
+export function line(pen, box, trace, { baseline, median, pxPerMv, colour = COLOURS.ink, width = 1.2, within = box }) {
   const [first, stop] = indices(trace, within);
   const left = xOf(box, trace.start_s);
   const step = xOf(box, trace.start_s + trace.step_s) - left;
   let isDown = false;
   pen.beginPath();
   for (let index = first; index < stop; index++) {
-    const y = middle - (trace.samples[index] - level) * pxPerMv;
+    const y = baseline - (trace.samples[index] - median) * pxPerMv;
     if (Number.isFinite(y)) pen[isDown ? "lineTo" : "moveTo"](left + index * step, clamp(y, -1e4, 1e4));
     isDown = Number.isFinite(y);
   }

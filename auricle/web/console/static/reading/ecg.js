@@ -32,12 +32,13 @@ function draw() {
       shadeLost(pen, strip);
       if (strip.isContext) shade(pen, strip, state.start_s, state.start_s + length_s, `${COLOURS.blue}28`);
       strip.bands = drawMarks(pen, strip);
-      if (strip.leads) drawTraces(pen, strip, signal.traces);
-      else intervals(pen, strip, signal.beats);
+      if (!strip.leads) intervals(pen, strip, signal.beats);
+    });
+    strip.leads?.forEach((lead, row) => drawLead(pen, strip, row, signal.traces.get(lead)));
+    clipped(pen, strip, () => {
       drawTimes(pen, strip);
       drawCursor(pen, strip);
     });
-    if (strip.leads) drawGutter(pen, strip);
     if (strip.isContext) fill(pen, COLOURS.rule, 0, strip.height - 1, strip.width, 1);
     else drawBeats(pen, strip, signal.beats);
   }
@@ -65,27 +66,20 @@ function fetchAhead(length_s) {
   }, 60);
 }
 
-function drawTraces(pen, strip, traces) {
-  strip.leads.forEach((lead, row) => {
-    const trace = traces.get(lead);
-    line(pen, strip, trace, placed(trace, strip, state.gain * MM, row, strip.leads.length));
-  });
-}
-
-// The pulse is 1 mV, or the largest half of that which fits.
-function drawGutter(pen, strip) {
-  const leadHeight = strip.height / strip.leads.length;
-  const mv = [1, 0.5, 0.25].find((each) => each * state.gain * MM <= 0.75 * leadHeight) ?? 0.125;
-  strip.leads.forEach((lead, row) => {
-    const { name, calibrated } = state.reading.leads[lead];
-    const [x, y] = [strip.x - GUTTER + 8.5, strip.y + MM * Math.round(((row + 0.7) * leadHeight) / MM) + 0.5];
-    if (calibrated) {
-      const pulse = new Path2D(`M${x} ${y}h6v${-mv * state.gain * MM}h20V${y}h6`);
-      Object.assign(pen, { strokeStyle: COLOURS.muted, lineWidth: 1 }).stroke(pulse);
-    }
-    const note = !calibrated ? " (uncalibrated)" : mv < 1 ? ` (pulse ${mv} mV)` : "";
-    write(pen, name + note, x, y + 14, { colour: COLOURS.ink, bold: true, size: 12, halo: true });
-  });
+// A lead's name stands level with its trace. The pulse is 1 mV, or the largest half of that which fits.
+function drawLead(pen, strip, row, trace) {
+  const { name, calibrated } = state.reading.leads[trace.lead];
+  const place = placed(trace, strip, state.gain * MM, row, strip.leads.length);
+  clipped(pen, strip, () => line(pen, strip, trace, place));
+  const height = strip.height / strip.leads.length;
+  const mv = [1, 0.5, 0.25].find((each) => each * place.pxPerMv <= 0.75 * height) ?? 0.125;
+  const [x, y] = [strip.x - GUTTER + 4.5, strip.y + MM * Math.round(((row + 0.85) * height) / MM) + 0.5];
+  if (calibrated) {
+    const pulse = new Path2D(`M${x} ${y}h2v${-mv * place.pxPerMv}h6V${y}h2`);
+    Object.assign(pen, { strokeStyle: COLOURS.muted, lineWidth: 1 }).stroke(pulse);
+  }
+  const label = name + (!calibrated ? " (uncalibrated)" : mv < 1 ? ` (pulse ${mv} mV)` : "");
+  write(pen, label, x + 11, place.baseline + (label.length > 4 ? -9 : 4), { colour: COLOURS.ink, bold: true, halo: true });
 }
 
 function drawBeats(pen, strip, { times_s, rr_ms, types }) {

@@ -34,14 +34,18 @@ function select(mark) {
   update({ selected: mark.id });
 }
 
+// By time, a reader who has moved away goes on from where they are.
 function step(by) {
   const marks = listed();
   const place = marks.findIndex(({ id }) => id === state.selected);
-  const mark = marks[place < 0 ? 0 : clamp(place + by, 0, marks.length - 1)];
+  let mark = marks[place < 0 ? 0 : clamp(place + by, 0, marks.length - 1)];
+  if (state.order === "time" && state.view !== "gallery" && (place < 0 || !isShown(marks[place].start_s))) {
+    mark = by > 0 ? marks.find(({ start_s }) => start_s > state.start_s) : marks.findLast(({ start_s }) => start_s < state.start_s);
+  }
   if (mark) select(mark);
 }
 
-// Then on to the next that no one has judged.
+// Then on to the next that no one has judged, unless a new label is there to be seen.
 function judge(marks, edit, done) {
   if (!marks.length) return;
   const list = listed();
@@ -50,7 +54,7 @@ function judge(marks, edit, done) {
   const wereTicked = ticked().length > 0;
   save("edits", [{ ...edit, ids: idsOf(marks) }], `${done}: ${named(marks)}.`);
   update({ ticked: new Set(), ...(wereTicked && { selected: null }) });
-  if (next && !wereTicked && edit.action !== "relabel") select(next);
+  if (next && !wereTicked && (edit.action !== "relabel" || (state.kind && state.kind !== edit.kind))) select(next);
 }
 
 export function moveEnd(end, at_s) {
@@ -102,7 +106,7 @@ form.addEventListener("submit", (event) => {
   if (!form.reportValidity()) return;
   const edit = { action: "add", ...name, start_s: clamp(start_s, 0, duration_s), end_s: Math.min(end_s, duration_s) };
   save("edits", [edit], `Added: ${name.label ?? kindName(kind)}, from ${timeAt(start_s)}.`);
-  update({ cursor: null });
+  update({ cursor: null, selected: null }); // until it has its id
   dialog.close();
 });
 

@@ -16,10 +16,11 @@ const SETTINGS = { leads: String, filter: String, gain: Number, speed: Number, r
 const station = byId("station");
 const at = byId("at");
 
-// The view takes what the first screen leaves.
+// The view takes what the first screen leaves; on a phone, where that is nothing, most of the second.
 function fit() {
   const above = byId("view").getBoundingClientRect().top + scrollY - byId("trouble").offsetHeight;
-  const room = Math.max(Math.floor(innerHeight - above - station.querySelector(".foot").offsetHeight - 4), LEAST_ROOM);
+  const left = innerHeight - above - station.querySelector(".foot").offsetHeight - 4;
+  const room = Math.floor(Math.max(left > 0 ? left : 0.6 * innerHeight, LEAST_ROOM));
   station.style.setProperty("--room", `${room}px`);
   update({ width: byId("view").clientWidth, room });
   update({ start_s: allowedStart(state.start_s) });
@@ -87,7 +88,8 @@ watch("status trouble lacking", () => {
 // A time in one of the report's tables leads to that moment.
 watch("reading", () => {
   for (const cell of byId("report").querySelectorAll("td")) {
-    const time_s = /\d:\d\d:\d\d/.test(cell.textContent) ? parseTime(cell.textContent, 0) : null;
+    const [, before = "", time] = cell.textContent.match(/^(.* at )?(.*\d:\d\d:\d\d.*)$/) ?? [];
+    const time_s = time ? parseTime(time, 0) : null;
     if (time_s === null) continue;
     const onclick = () => {
       const mark = state.marks.find(({ start_s }) => Math.abs(start_s - time_s) <= 0.5);
@@ -96,7 +98,7 @@ watch("reading", () => {
       scrollTo(0, 0);
       byId("view").focus({ preventScroll: true });
     };
-    cell.replaceChildren(element("button", { type: "button", onclick }, cell.textContent));
+    cell.replaceChildren(before, element("button", { type: "button", onclick }, time));
   }
 });
 

@@ -3,6 +3,7 @@ import { ORDERS, kindName } from "./marks.js";
 import { ask } from "./signal.js";
 import { byId, readingIn, state, update } from "./state.js";
 
+const QUIET_MS = 400; // the page of two weeks takes the server a second, which a run of edits should not wait for
 const station = byId("station");
 let revision = state.reading.revision; // the last that this reader has seen or made
 let waiting = [];
@@ -20,13 +21,14 @@ async function work() {
   isWorking = true;
   byId("review").ariaBusy = true;
   while (waiting.length) {
-    let added = null;
     try {
-      while (waiting.length) added = (await send(waiting[0])) ?? added;
+      while (waiting.length) await send(waiting[0]);
+      await new Promise((resolve) => setTimeout(resolve, QUIET_MS));
     } catch (error) {
       giveUp(error.message);
     }
-    await refresh(added).catch((error) => {
+    if (waiting.length) continue;
+    await refresh().catch((error) => {
       update({ trouble: state.trouble || `Your edit is saved, but this page may not show what follows from it. ${error.message}` });
     });
   }
@@ -34,14 +36,13 @@ async function work() {
   byId("review").ariaBusy = false;
 }
 
-// Returns the id of a mark that it added.
 async function send({ route, edits, done }) {
   const headers = { "Content-Type": "application/json", "X-CSRFToken": station.dataset.token };
   const answer = await (await ask(route, { method: "POST", headers, body: JSON.stringify({ revision, edits }) })).json();
   revision = answer.revision;
   saved.push(waiting.shift());
   show({ status: done });
-  return answer.ids[0];
+  if (answer.ids.length && !state.selected) update({ selected: answer.ids[0] });
 }
 
 function giveUp(reason) {
@@ -50,7 +51,7 @@ function giveUp(reason) {
   show({ trouble: `${lost} ${reason}`, status: "" });
 }
 
-async function refresh(added) {
+async function refresh() {
   const page = new DOMParser().parseFromString(await (await ask("refreshed")).text(), "text/html");
   const reading = readingIn(page);
   if (reading.revision !== revision) {
@@ -61,7 +62,7 @@ async function refresh(added) {
   revision = reading.revision;
   saved = [];
   for (const part of document.querySelectorAll("[data-follows]")) replaceContent(part, page.getElementById(part.id));
-  show({ reading, selected: added ?? state.selected });
+  show({ reading });
 }
 
 function show(changes) {

@@ -1,9 +1,11 @@
 // Stretches of signal from the server, kept for as long as they are likely to be wanted again.
 import { byId, state, update } from "./state.js";
 
-const MOST_KEPT = 80;
+const MOST_KEPT = 120;
 const RETRY_MS = 3000;
 let kept = [];
+
+const hasCome = ({ content }) => content;
 
 // A request to this result's routes. What it throws is fit to show.
 export async function ask(route, options = {}) {
@@ -20,18 +22,19 @@ export async function ask(route, options = {}) {
 // A request takes `spare_s` more on either side, so that a small move needs none.
 export function stretch({ start_s, end_s, leads, columns_per_s, spare_s = 0 }) {
   const { duration_s, revision } = state.reading;
-  const how = new URLSearchParams({ leads, columns_per_s: Math.max(Math.ceil(columns_per_s), 1), filter: state.filter, revision }).toString();
+  const how = new URLSearchParams({ leads, columns_per_s: Math.max(Math.ceil(columns_per_s), 1), filter: state.filter }).toString();
   const [first_s, last_s] = [Math.max(start_s, 0), Math.min(end_s, duration_s)];
   kept = kept.filter(({ failedAt }) => !failedAt || performance.now() - failedAt < RETRY_MS);
   const covering = kept.filter((entry) => entry.how === how && entry.start_s <= first_s && entry.end_s >= last_s);
-  const entry = covering.find(({ content }) => content) ?? covering[0] ?? request(how, Math.max(first_s - spare_s, 0), last_s + spare_s);
+  const current = covering.filter((entry) => entry.revision === revision);
+  const entry = current.find(hasCome) ?? current[0] ?? request(how, revision, Math.max(first_s - spare_s, 0), last_s + spare_s);
   kept = [entry, ...kept.filter((other) => other !== entry)].slice(0, MOST_KEPT);
-  return entry.content;
+  return entry.content ?? covering.find(hasCome)?.content ?? null; // an edit changes only the beats' letters
 }
 
-function request(how, start_s, end_s) {
-  const entry = { how, start_s, end_s, content: null };
-  ask(`signal?start_s=${start_s}&length_s=${Math.max(end_s - start_s, 0.1)}&${how}`)
+function request(how, revision, start_s, end_s) {
+  const entry = { how, revision, start_s, end_s, content: null };
+  ask(`signal?start_s=${start_s}&length_s=${Math.max(end_s - start_s, 0.1)}&revision=${revision}&${how}`)
     .then(async (response) => {
       entry.content = parse(await response.arrayBuffer());
       update({ arrivals: state.arrivals + 1, lacking: "" });
