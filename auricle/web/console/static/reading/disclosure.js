@@ -8,9 +8,9 @@ import { byId, state, update, watch } from "./state.js";
 
 const canvas = byId("disclosure");
 
-function signalFrom(start_s) {
+function signalFrom(start_s, ahead = false) {
   const columns_per_s = (state.width * devicePixelRatio) / state.row_s;
-  return stretch({ start_s, end_s: start_s + disclosureLayout().length_s, leads: [oneLead()], columns_per_s });
+  return stretch({ start_s, end_s: start_s + disclosureLayout().length_s, leads: [oneLead()], columns_per_s, ahead });
 }
 
 function draw() {
@@ -42,7 +42,7 @@ function draw() {
   const { name } = state.reading.leads[oneLead()];
   write(pen, name, 5, 11, { colour: COLOURS.ink, bold: true, halo: true });
   canvas.ariaLabel = `Full disclosure, ${name}, from ${timeAt(state.start_s)}`;
-  if (state.start_s + length_s < state.reading.duration_s) signalFrom(state.start_s + length_s);
+  if (state.start_s + length_s < state.reading.duration_s) signalFrom(state.start_s + length_s, true);
 }
 
 canvas.addEventListener("click", ({ offsetX, offsetY }) => {

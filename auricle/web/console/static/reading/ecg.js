@@ -7,16 +7,17 @@ import { stretch } from "./signal.js";
 import { byId, clamp, state, watch } from "./state.js";
 
 const LANE = 17;
+const MARKS_AHEAD = 5; // since the server is busy with each edit just when the next mark is wanted
 const canvas = byId("ecg");
 
 // What is on the screen, for the pointer and the keys: strips, each with its `bands` of marks, and the beats.
 export const drawn = { strips: [], beats: { times_s: [] } };
 
-function signalFrom(start_s) {
+function signalFrom(start_s, ahead = false) {
   const { strips, length_s } = ecgLayout(start_s);
   const end_s = Math.max(...strips.filter((strip) => !strip.isContext).map((strip) => strip.end_s));
   const columns_per_s = state.speed * MM * devicePixelRatio;
-  return stretch({ start_s, end_s, leads: hasEcg ? shownLeads() : [], columns_per_s, spare_s: length_s / 2 });
+  return stretch({ start_s, end_s, leads: hasEcg ? shownLeads() : [], columns_per_s, spare_s: length_s / 2, ahead });
 }
 
 function draw() {
@@ -60,9 +61,9 @@ function fetchAhead(length_s) {
   clearTimeout(resting);
   resting = setTimeout(() => {
     const marks = listed();
-    const next = marks[marks.findIndex(({ id }) => id === state.selected) + 1];
-    if (next) signalFrom(startFor(next, "ecg"));
-    if (state.start_s + length_s < state.reading.duration_s) signalFrom(state.start_s + length_s);
+    if (state.start_s + length_s < state.reading.duration_s) signalFrom(state.start_s + length_s, true);
+    const next = marks.findIndex(({ id }) => id === state.selected) + 1;
+    for (const mark of marks.slice(next, next + MARKS_AHEAD)) signalFrom(startFor(mark, "ecg"), true);
   }, 60);
 }
 

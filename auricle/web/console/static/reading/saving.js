@@ -41,7 +41,7 @@ async function send({ route, edits, done }) {
   const answer = await (await ask(route, { method: "POST", headers, body: JSON.stringify({ revision, edits }) })).json();
   revision = answer.revision;
   saved.push(waiting.shift());
-  show({ status: done });
+  update({ status: done });
   if (answer.ids.length && !state.selected) update({ selected: answer.ids[0] });
 }
 

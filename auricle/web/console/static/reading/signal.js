@@ -19,8 +19,8 @@ export async function ask(route, options = {}) {
 }
 
 // The traces and beats of a stretch; or null, and then `arrivals` changes when they have come.
-// A request takes `spare_s` more on either side, so that a small move needs none.
-export function stretch({ start_s, end_s, leads, columns_per_s, spare_s = 0 }) {
+// A request takes `spare_s` more on either side, so that a small move needs none. What is got `ahead` redraws nothing.
+export function stretch({ start_s, end_s, leads, columns_per_s, spare_s = 0, ahead = false }) {
   const { duration_s, revision } = state.reading;
   const how = new URLSearchParams({ leads, columns_per_s: Math.max(Math.ceil(columns_per_s), 1), filter: state.filter }).toString();
   const [first_s, last_s] = [Math.max(start_s, 0), Math.min(end_s, duration_s)];
@@ -28,6 +28,7 @@ export function stretch({ start_s, end_s, leads, columns_per_s, spare_s = 0 }) {
   const covering = kept.filter((entry) => entry.how === how && entry.start_s <= first_s && entry.end_s >= last_s);
   const current = covering.filter((entry) => entry.revision === revision);
   const entry = current.find(hasCome) ?? current[0] ?? request(how, revision, Math.max(first_s - spare_s, 0), last_s + spare_s);
+  entry.isAwaited ||= !ahead;
   kept = [entry, ...kept.filter((other) => other !== entry)].slice(0, MOST_KEPT);
   return entry.content ?? covering.find(hasCome)?.content ?? null; // an edit changes only the beats' letters
 }
@@ -37,11 +38,11 @@ function request(how, revision, start_s, end_s) {
   ask(`signal?start_s=${start_s}&length_s=${Math.max(end_s - start_s, 0.1)}&revision=${revision}&${how}`)
     .then(async (response) => {
       entry.content = parse(await response.arrayBuffer());
-      update({ arrivals: state.arrivals + 1, lacking: "" });
+      if (entry.isAwaited) update({ arrivals: state.arrivals + 1, lacking: "" });
     })
     .catch((error) => {
       entry.failedAt = performance.now();
-      update({ lacking: `The signal could not be loaded. ${error.message}` });
+      if (entry.isAwaited) update({ lacking: `The signal could not be loaded. ${error.message}` });
     });
   return entry;
 }
