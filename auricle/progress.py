@@ -40,4 +40,5 @@ def counted(items: Iterable[Item], total: int | None = None, unit: str = "part")
 
     tqdm.monitor_interval = 0  # its thread would keep `in_parallel` from forking
     delay_s = max(from_s - time.monotonic(), 0.1)
-    return tqdm(items, _stage.get(), total, leave=False, unit=f" {unit}s", delay=delay_s)
+    bar: Iterable[Item] = tqdm(items, _stage.get(), total, leave=False, unit=f" {unit}s", delay=delay_s)
+    return bar

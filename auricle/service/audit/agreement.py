@@ -101,7 +101,7 @@ def _by_kind(signed: Signed) -> Table:
     return Table(title="Agreement by kind", rows=tuple(rows), note=note)
 
 
-def _by_model(signed: Signed, plugins: dict[int, Iterable[dict[str, Any]]]) -> Table:
+def _by_model(signed: Signed, plugins: dict[Any, Iterable[dict[str, Any]]]) -> Table:
     groups = defaultdict(list)
     for row in signed:
         for step in plugins.get(row.id, ()):

@@ -11,7 +11,7 @@ from auricle.service.db.tables.reviews import Reading, Review
 from auricle.service.reviews.results import machine_column
 
 CONCLUSIVE = ("af", "no-af")
-Outcome = Row[Any]
+Outcome = Row[*tuple[Any, ...]]
 
 _OWN = ("id", "server", "patient", "age_years", "sex", "known_af", "prior_by_hand", "created_at")
 

@@ -53,7 +53,7 @@ def _heights(lead: Lead, times_s: Times) -> Floats:
         if not len(chunk.samples):
             return np.zeros(len(own_s), np.float32)
         at = np.round((own_s - chunk.start_s) * lead.fs_hz).astype(np.intp)
-        return np.nan_to_num(np.ptp(chunk.samples.take(at + offsets, mode="clip"), axis=0))
+        return np.asarray(np.nan_to_num(np.ptp(chunk.samples.take(at + offsets, mode="clip"), axis=0)))
 
     parts = in_parallel(within, split(Span(0, lead.duration_s), 2 * _PIECE_S))
     heights = np.concatenate([np.empty(0, np.float32), *parts])

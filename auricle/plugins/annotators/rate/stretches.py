@@ -80,7 +80,7 @@ class Cycles:
             ones = np.ones(width, np.float32 if values.dtype == bool else float)
             return np.convolve(values, ones)
 
-        def mean(values: NDArray[Any]) -> Floats:
+        def mean(values: NDArray[Any]) -> Any:
             return total(values)[width - 1 : len(values)] / width
 
         near, over = (excess(self.lengths_s) > least for least in (1 / _SLACK, 1))
