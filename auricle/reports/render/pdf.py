@@ -153,14 +153,19 @@ class _Layout:
 
     def section(self, section: Section) -> list[_Band]:
         blocks = [list(self.block(block)) for block in section.blocks]
-        if isinstance(opening := section.blocks[0], Paragraph) and opening.style == "note" and blocks[1:]:
-            blocks[0] = _together([*blocks[0][:-1], _Band(0.8)], last_too=True)  # a key to what follows
+        for index, block in enumerate(section.blocks):
+            if not (isinstance(block, Paragraph) and block.style == "note"):
+                continue
+            if index:  # it speaks of the block before, whose last band and gap stay with it
+                blocks[index - 1][-2:] = _together(blocks[index - 1][-2:], last_too=True)
+            elif blocks[1:]:  # it is a key to what follows
+                blocks[0] = _together([*blocks[0][:-1], _Band(0.8)], last_too=True)
         return [*self.title(section.title), *chain(*blocks)]
 
     def title(self, title: str) -> list[_Band]:
         if not title:
             return []
-        lines = [_Band(self.size / 2), *self.lines(title, self.size * 1.25, bold=True)]
+        lines = [_Band(self.size / 3), *self.lines(title, self.size * 1.25, bold=True)]
         return _together([*lines, _Band(2, [Box(0, 0.3, self.width, 0.2, RULE)])], last_too=True)
 
     def footer(self, document: Document, page: str) -> list[Shape]:
@@ -182,7 +187,7 @@ class _Layout:
                 yield from self.lines(block.text, self.size * 1.6, bold=True)
             case Paragraph(style="to-sign"):
                 yield from _together(
-                    [_Band(7, [Box(0, 6.5, self.width, 0.15, MUTED)]), *self.note(block.text)]
+                    [_Band(6.5, [Box(0, 6, self.width, 0.15, MUTED)]), *self.note(block.text)]
                 )
             case Abreast():
                 yield self.abreast(block)
