@@ -114,14 +114,15 @@ def outcome_text(outcome: Any) -> str:
 
 
 def printable(said: str, length: int = 200) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in said[:length]).split())
+    if not (said := said[:length]).isprintable():
+        said = "".join(c if c.isprintable() else " " for c in said)
+    return " ".join(said.split())
 
 
 def pruned(value: Any) -> Any:
     """FHIR allows no null, empty string, empty list or empty object."""
     if isinstance(value, dict):
-        kept = {name: pruned(item) for name, item in value.items()}
-        return {name: item for name, item in kept.items() if item not in (None, "", [], {})}
+        return {name: kept for name, item in value.items() if (kept := pruned(item)) or kept == 0}
     if isinstance(value, list):
-        return [item for item in map(pruned, value) if item not in (None, "", [], {})]
+        return [kept for item in value if (kept := pruned(item)) or kept == 0]
     return value

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 from auricle.config.code_lists import NESTED_SYSTEMS, SYSTEMS, WholeList, plain_code, system_name
 from auricle.fhir.chart.mentions import BY_CAUTION, Reading, reading, words_of
@@ -76,9 +76,7 @@ class Matcher:
         self.lists = lists
         self._coded: dict[str, list[tuple[str, bool]]] = defaultdict(list)
         self._named: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by first word
-        self._ruled_out = {
-            name: [words_of(words) for words in whole.excluded_names] for name, whole in lists.items()
-        }
+        self._ruled_out = {name: _listed(whole.excluded_names) for name, whole in lists.items()}
         # A long chart says the same few things again and again.
         self.matches, self._mentions = cache(self._judge), cache(self._find_mentions)
         self._lists_of = cache(self._find_lists)
@@ -86,7 +84,7 @@ class Matcher:
             for counts, codes in ((True, whole.codes), (False, whole.excluded_codes)):
                 for code in codes:
                     self._coded[code].append((name, counts))
-            for words in map(words_of, whole.names):
+            for words in _listed(whole.names):
                 self._named[words.split()[0]].append((name, words))
 
     def _judge(self, concept: Concept) -> list[Match]:
@@ -143,6 +141,11 @@ class Matcher:
                     found[name, True].append(said)
                 at = whole.find(words, at + 1)
         return found
+
+
+@lru_cache(maxsize=256)  # every chart is matched against the same lists
+def _listed(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(map(words_of, names))
 
 
 def _is_meant(name: str, original: str) -> bool:

@@ -36,12 +36,21 @@ def fetch_chart(client: FhirClient, patient: str, rules: ChartPolicy) -> Chart:
 
 
 def fetch_records(
-    client: FhirClient, patient: str, within_s: float = WITHIN_S, kinds: tuple[str, ...] = KINDS
+    client: FhirClient,
+    patient: str,
+    within_s: float = WITHIN_S,
+    kinds: tuple[str, ...] = KINDS,
+    person: Resource | None = None,
 ) -> Records:
-    """Each type is read in a thread of its own, and what has come by the deadline is kept."""
+    """Each type is read in a thread of its own, and what has come by the deadline is kept.
+
+    `person` is the Patient, if that has just been read.
+    """
     deadline = time.monotonic() + within_s
     searches = {kind: _Search(client, kind, patient, deadline) for kind in ("Patient", *kinds)}
-    threads = [threading.Thread(target=search.run, daemon=True) for search in searches.values()]
+    if person:
+        searches["Patient"].found, searches["Patient"].fault = [person], None
+    threads = [threading.Thread(target=s.run, daemon=True) for s in searches.values() if not s.found]
     for thread in threads:
         thread.start()
     for thread in threads:

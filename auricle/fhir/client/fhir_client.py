@@ -27,6 +27,7 @@ _FIRST_WAIT_S = 0.2
 # A longer wait is for the caller to schedule.
 _LONGEST_WAIT_S = 30.0
 _CAPABILITIES_LIFE_S = 3600.0
+_REMEMBERED_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class FhirClient:
         sign_in = connection.sign_in
         self._tokens = sign_in and Tokens(sign_in, connection.url, self._transport, self._scopes)
         self._described: tuple[float, Capabilities, Profile] | None = None
+        self._remembered: dict[str, tuple[float, Resource]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -107,6 +109,13 @@ class FhirClient:
                 return None
             raise
 
+    def find_again(self, reference: str) -> Resource | None:
+        """As `find`, for what every report shares and no one changes: it is asked for once a minute."""
+        until, found = self._remembered.get(reference, (0.0, None))
+        if time.monotonic() > until and (found := self.find(reference)):
+            self._remembered[reference] = (time.monotonic() + _REMEMBERED_S, found)
+        return found
+
     def search(self, kind: str, parameters: Mapping[str, str | Sequence[str]]) -> Iterator[Resource]:
         """Every match, page by page. A server may ignore a parameter, so check what matters."""
         for page, _ in self.pages(kind, parameters):
@@ -154,6 +163,7 @@ class FhirClient:
 
     def update(self, resource: Resource, held: Resource | None = None) -> None:
         check_resource(resource, held)
+        self._remembered.pop(reference_to(resource), None)
         version = self._if_match(held)
         self.request("PUT", reference_to(resource), resource, {"If-Match": version} if version else {})
 
@@ -171,6 +181,7 @@ class FhirClient:
         """Some servers run a transaction as a batch, and hide failures inside a 200."""
         for put in puts:
             check_resource(put.resource, put.held)
+            self._remembered.pop(reference_to(put.resource), None)
         results = items(self.request("POST", "", self.transaction_of(puts)).json(), "entry")
         if len(results) != len(puts):
             raise FhirError(f"the server answered for {len(results)} of {len(puts)} entries")
@@ -226,7 +237,7 @@ class FhirClient:
         sent = {"Accept": _FHIR_JSON, "Cache-Control": "no-cache", **(headers or {})}
         if body is not None:
             sent |= {"Content-Type": f"{_FHIR_JSON}; charset=utf-8", "Prefer": "return=minimal"}
-        content = None if body is None else json.dumps(body, allow_nan=False).encode()
+        content = None if body is None else json.dumps(body, allow_nan=False, separators=(",", ":")).encode()
         return retrying(self._follow, method, self._own(target, of_export=of_export), sent, content)
 
     def _follow(self, method: str, url: httpx.URL, headers: dict[str, str], content: bytes | None) -> Answer:

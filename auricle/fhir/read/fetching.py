@@ -48,6 +48,7 @@ class Fetched:
     seen: tuple[Change, ...] = ()  # the Observation and its members, as they were read
     record_number: str | None = None
     birth_date: str | None = None
+    person: Resource | None = None  # the Patient, whole
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _assemble(
     members = tuple(member for member in read if member in server.held and member != reference)
     seen = (change_of(server.held[name], client.url, whole=True) for name in (reference, *members))
     return Fetched(
-        source, content, members, tuple(filter(None, seen)), record_number(person), birth_date(person)
+        source, content, members, tuple(filter(None, seen)), record_number(person), birth_date(person), person
     )
 
 

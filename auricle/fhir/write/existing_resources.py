@@ -26,6 +26,7 @@ class Holdings:
     patient: str | None
     # Where a resource cannot change its patient, the report of an ECG that was moved has ids of its own.
     ids_by_patient: bool = False
+    is_untouched: bool = False  # no write of this report has ever begun
 
     def address(self, own_id: str) -> str:
         """The id to choose for a resource, where a client may choose."""
@@ -108,7 +109,8 @@ class Holdings:
 
     def _read(self, reference: str) -> Resource | None:
         try:
-            return self.client.find(reference)
+            is_shared = reference.startswith("Device/")
+            return self.client.find_again(reference) if is_shared else self.client.find(reference)
         except FhirError as error:
             if error.passing or self.client.capabilities.can("read", reference.partition("/")[0]):
                 raise

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Literal
 
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.recording import Recording
@@ -29,6 +30,13 @@ _REMEDIES = {
     "note_type": r"DocumentReference\.type|(note|document) type",
     "max_body_bytes": r"\b413\b",
 }
+# What the caller knows of its result. Where it knows nothing, the server is asked for everything.
+Progress = Literal[
+    "unknown",
+    "untouched",  # nothing on this Observation was ever sent, so no part of a report can be left over
+    "unwritten",  # it is the latest, so its signature may replace a report on other input
+    "written",  # just as it is, so the first release's report of it is left alone
+]
 
 
 def write_report(
@@ -40,27 +48,21 @@ def write_report(
     screens: bool = False,
     header: Header | None = None,
     previous: str | None = None,
-    never_written: bool = False,
-    is_written: bool = False,
+    progress: Progress = "unknown",
 ) -> Written:
-    """Write a DiagnosticReport, or else a note.
-
-    `previous` is where the last report on this Observation went. A signature is refused if the server has a report
-    on other input, unless the caller knows that this result is the latest and was `never_written`. `is_written` says
-    that it has been written just as it is, so that the first release's report of it is left alone.
-    """
+    """Write a DiagnosticReport, or else a note. `previous` is where the last report on this Observation went."""
     draft = replace(_draft(source, analysis, recording, screens), header=header)
-    holdings, kinds = Holdings(client, draft.report_id, source.patient), client.capabilities.report_kinds
-    if not kinds:
+    holdings = Holdings(client, draft.report_id, source.patient, is_untouched=progress == "untouched")
+    if not (kinds := client.capabilities.report_kinds):
         raise FhirError("the server takes neither a DiagnosticReport nor a DocumentReference")
     if previous and previous.startswith(f"{kinds[-1]}/"):
         kinds = kinds[-1:]  # a note is corrected by a note
     refusals: list[FhirError] = []
     for kind in kinds:
         held = holdings.reports(kind, previous)
-        if analysis.signature and not never_written:
+        if analysis.signature and progress not in ("untouched", "unwritten"):
             _check_is_latest(held, source)
-        if is_written:
+        if progress == "written":
             draft = _as_first_released(draft, state_of(held.get(source.patient)) or "")
         try:
             written = _write_as(kind, holdings, held, draft, previous)
@@ -220,7 +222,8 @@ def _reconcile(holdings: Holdings, draft: Draft, kind: str, report: Resource | N
     if kind == "DocumentReference":
         wanted, results = [draft.note()], {}
     else:
-        wanted, results = _resources(draft, holdings.client.profile, current), holdings.results(report)
+        wanted = _resources(draft, holdings.client.profile, current)
+        results = {} if holdings.is_untouched and way.together and not report else holdings.results(report)
         held |= results
         held[DEVICE_ID] = holdings.single("Device", DEVICE_ID) if way.takes(server, "Device") else None
         if report and way.takes(server, "Provenance"):

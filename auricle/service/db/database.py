@@ -6,10 +6,11 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Engine, Executable, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 
 from auricle.config import environment
@@ -73,11 +74,17 @@ def connected() -> Iterator[Engine]:
 
 def insert_if_absent(session: Session, table: type[Base], **values: Any) -> bool:
     """Whether the row was added. A row with the same key, even from a racing process, is no error."""
+    session.flush()
+    connection = session.connection()
+    return connection.execute(_insert_if_absent(connection.dialect.name, table), values).first() is not None
+
+
+@cache
+def _insert_if_absent(dialect: str, table: type[Base]) -> Executable:
     from sqlalchemy.dialects import postgresql, sqlite
 
-    insert = sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert
-    statement = insert(table).values(values).on_conflict_do_nothing()
-    return session.execute(statement.returning(*table.__table__.primary_key)).first() is not None
+    insert = sqlite.insert if dialect == "sqlite" else postgresql.insert
+    return insert(table).on_conflict_do_nothing().returning(*table.__table__.primary_key)
 
 
 def begin_deletion(session: Session) -> None:

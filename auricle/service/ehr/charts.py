@@ -20,6 +20,8 @@ from auricle.fhir.chart.extraction import extract_chart
 from auricle.fhir.chart.records import KINDS, MEDICATION_KINDS, Records
 from auricle.fhir.chart.server import fetch_records
 from auricle.fhir.client.fhir_client import FhirClient
+from auricle.fhir.elements import Resource
+from auricle.fhir.read.fetching import Fetched
 from auricle.service import logs
 from auricle.service.db.column_types import now
 from auricle.service.db.database import LOCAL_FAULTS, insert_if_absent, transaction
@@ -46,12 +48,13 @@ _reading: dict[tuple[str, str], tuple[threading.Thread, list[bool]]] = {}
 _reading_lock = threading.Lock()
 
 
-def read(client: FhirClient, server: str, patient: str | None, reference: str | None = None) -> Chart | None:
-    """Read and store the chart, for the analysis of the Observation `reference`. None while charts are off."""
-    if patient is None or (found := _read(client, server, patient)) is None:
+def read(client: FhirClient, server: str, fetched: Fetched) -> Chart | None:
+    """Read and store the chart, for the analysis of this Observation. None while charts are off."""
+    source = fetched.source
+    if (found := _read(client, server, source.patient, person=fetched.person)) is None:
         return None
     with transaction() as session:
-        return _with_signed_af(session, found[0], server, patient, reference)
+        return _with_signed_af(session, found[0], server, source.patient, source.reference)
 
 
 def refresh(server: str, patient: str, within_s: float = 0.35) -> bool:
@@ -197,7 +200,9 @@ def _refresh(server: str, patient: str, in_haste: bool = False) -> bool:
     return found is not None and found[1]
 
 
-def _read(client: FhirClient, server: str, patient: str, in_haste: bool = False) -> tuple[Chart, bool] | None:
+def _read(
+    client: FhirClient, server: str, patient: str, in_haste: bool = False, person: Resource | None = None
+) -> tuple[Chart, bool] | None:
     """The chart, and whether it is all that the server will give. Measurements that are not read again stand."""
     with transaction() as session:
         version, policy = policies.current(session)
@@ -206,7 +211,7 @@ def _read(client: FhirClient, server: str, patient: str, in_haste: bool = False)
         return None
     started_at, kinds = now(), ("Condition", *MEDICATION_KINDS) if last and in_haste else KINDS
     try:
-        records = fetch_records(client, patient, kinds=kinds)
+        records = fetch_records(client, patient, kinds=kinds, person=person)
         chart = extract_chart(records, policy.chart, date.today())
     except Exception as error:  # no chart is worth an ECG's report
         logs.event("chart.unread", error, server=server)

@@ -11,7 +11,7 @@ from auricle.fhir import report_source
 from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.errors import FhirError
 from auricle.fhir.write.withdrawing import MOVED, Written, retract_report
-from auricle.fhir.write.writing import write_report
+from auricle.fhir.write.writing import Progress, write_report
 from auricle.service.analyses import reviews, stored_analyses, waveforms
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
@@ -76,8 +76,7 @@ def write(
             screens=screens,
             header=reviews.header_of(row, None),
             previous=_last_report(earlier),
-            never_written=row.written_at is None,
-            is_written=(review or row).written_at is not None,
+            progress=_progress(lease.job, row, review, earlier),
         )
     except FhirError as error:
         if error.refused and row.written_at is None:
@@ -94,6 +93,13 @@ def write(
             lease.finish_analysis(session, row, analysis, said)
         else:
             lease.finish(session, outcome, said, analysis_id=row.id)
+
+
+def _progress(job: Job, row: StoredAnalysis, review: Review | None, rows: list[StoredAnalysis]) -> Progress:
+    if row.written_at:
+        return "written" if review is None or review.written_at else "unknown"
+    is_first_try = job.claims == 1 and job.analysis_id == row.id and job.kind == "observation"
+    return "untouched" if is_first_try and len(rows) == 1 else "unwritten"
 
 
 def retract(lease: Lease, client: FhirClient, row: StoredAnalysis | None, reason: str) -> bool:

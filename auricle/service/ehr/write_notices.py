@@ -4,6 +4,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from auricle.service import logs
+from auricle.service.analyses import reviews
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import WriteNotice
@@ -55,6 +56,8 @@ def post_if_stale(session: Session, job: Job) -> None:
         why = "is of a recording that belongs to another patient"
     elif shown.state == "superseded":
         why = "is of a recording that has changed since"
+    elif job.kind == "review" and (review := reviews.review_of(session, shown)) and review.version > 1:
+        why = "does not say that a clinician amended it"
     elif job.kind == "review":
         why = f"does not say that a clinician {shown.verdict} it"
     else:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import exc, exists, or_, select, update
+from sqlalchemy import bindparam, exc, exists, or_, select, update
 from sqlalchemy.orm import Session, aliased
 
 from auricle.core.model.analysis import Analysis
@@ -26,6 +26,34 @@ _LONGEST_WAIT_S = 300
 # A recording that kills every worker that takes it must not do so for ever.
 MAX_INTERRUPTIONS = 5
 
+# Every job runs these, and building a statement takes longer than running it.
+_HOLD = (
+    update(Job)
+    .where(Job.id == bindparam("job"), Job.state == "running", Job.claims == bindparam("claim"))
+    .returning(Job.id)
+)
+_other = aliased(Job)
+_TAKEN = exists().where(
+    _other.server == Job.server, _other.reference == Job.reference, _other.state == "running"
+)
+_PAUSED = select(Server.name).where(Server.paused_until > bindparam("now"))
+_FIRST = (
+    select(Job.id)
+    .where(Job.state == "queued", Job.due_at <= bindparam("now"), ~_TAKEN)
+    # A patient's upload belongs to a server, and needs none to be analysed.
+    .where(or_(Job.server.is_(None), Job.kind == "file", Job.server.not_in(_PAUSED)))
+    .order_by(Job.priority, Job.due_at)
+    .limit(1)
+    .with_for_update(skip_locked=True, of=Job)
+)
+_TAKE = (
+    update(Job)
+    .where(Job.id == bindparam("job"), Job.state == "queued", Job.due_at <= bindparam("now"))
+    .values(state="running", due_at=bindparam("until"), claims=Job.claims + 1, attempts=Job.attempts + 1)
+    .returning(Job)
+    .execution_options(synchronize_session=False)
+)
+
 
 class LeaseLost(Exception):
     """The job has been given to another worker, so this one must change nothing more."""
@@ -38,8 +66,9 @@ class Lease:
         self.job = job  # detached from any session
 
     def hold(self, session: Session, **changes: Any) -> None:
-        mine = update(Job).filter_by(id=self.job.id, state="running", claims=self.job.claims)
-        if session.scalar(mine.values({"due_at": lease_end(), **changes}).returning(Job.id)) is None:
+        session.flush()
+        values = {"job": self.job.id, "claim": self.job.claims, "due_at": lease_end(), **changes}
+        if session.connection().scalar(_HOLD, values) is None:
             raise LeaseLost
         for name, value in changes.items():
             setattr(self.job, name, value)
@@ -99,7 +128,7 @@ class Lease:
 
     def _replace_earlier_failures(self, session: Session) -> None:
         job = self.job
-        if job.kind == "observation":
+        if job.kind in ("observation", "review"):
             same = select(Job).filter_by(kind=job.kind, server=job.server, reference=job.reference)
             for other in session.scalars(same.where(Job.id != job.id)):
                 if other.state == "failed":
@@ -112,30 +141,12 @@ def lease_end() -> datetime:
 
 def claim() -> Lease | None:
     """The most pressing job that is due, and whose Observation no other worker has."""
-    other = aliased(Job)
-    taken = exists().where(
-        other.server == Job.server, other.reference == Job.reference, other.state == "running"
-    )
     while True:
-        paused = select(Server.name).where(Server.paused_until > now())
-        first = (
-            select(Job.id)
-            .where(Job.state == "queued", Job.due_at <= now(), ~taken)
-            # A patient's upload belongs to a server, and needs none to be analysed.
-            .where(or_(Job.server.is_(None), Job.kind == "file", Job.server.not_in(paused)))
-            .order_by(Job.priority, Job.due_at)
-            .limit(1)
-            .with_for_update(skip_locked=True, of=Job)
-        )
         # The unique index refuses the loser when two workers take two jobs of one Observation.
         with suppress(exc.IntegrityError), transaction() as session:
-            if (job_id := session.scalar(first)) is None:
+            if (job_id := session.scalar(_FIRST, {"now": now()})) is None:
                 return None
-            take = update(Job).filter_by(id=job_id, state="queued").where(Job.due_at <= now())
-            take = take.values(
-                state="running", due_at=lease_end(), claims=Job.claims + 1, attempts=Job.attempts + 1
-            )
-            if job := session.scalar(take.returning(Job)):
+            if job := session.scalar(_TAKE, {"job": job_id, "now": now(), "until": lease_end()}):
                 return Lease(job)
 
 

@@ -1,5 +1,6 @@
 """The work itself, the same in the service's own workers and in Celery's."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -108,6 +109,7 @@ def _warm_up() -> None:
         import_module("auricle.reports.render.pdf")
         import_module("fhir.resources.R4B.observation")
         pipeline.analyze(simulate_ecg("sinus", 70).recording(), Patient(), Policy(), Registry.installed())
+    gc.freeze()  # or every collection walks the libraries' objects, which never die
 
 
 def _watch_servers() -> None:

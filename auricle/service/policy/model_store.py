@@ -50,9 +50,10 @@ def add(session: Session, model: Model, author: str) -> int:
 
 def archive_used(session: Session, analysis: Analysis, registry: Registry) -> None:
     """Keep the shipped models behind a result too, so that a replay has them after an upgrade."""
-    for step in analysis.steps:
-        if step.model_sha256 and not _holds(session, step.model_sha256):
-            _put(session, registry.get(step.plugin).model)
+    used = {step.model_sha256: step.plugin for step in analysis.steps if step.model_sha256}
+    held = session.scalars(select(BlobPart.sha256).where(BlobPart.sha256.in_(used), BlobPart.part == 0))
+    for sha256 in sorted(used.keys() - set(held)):
+        _put(session, registry.get(used[sha256]).model)
 
 
 def load(session: Session, sha256: str) -> Model:
@@ -114,10 +115,6 @@ def activated(session: Session, policy: Policy, plugin: str, version: str) -> Po
             raise InputError(f"{plugin} has no model {version!r}; there are: {', '.join([SHIPPED, *stored])}")
         models[plugin] = stored[version]
     return policy.model_copy(update={"models": models})
-
-
-def _holds(session: Session, sha256: str) -> bool:
-    return session.scalar(select(BlobPart.part).filter_by(sha256=sha256, part=0)) is not None
 
 
 def _put(session: Session, model: Model | None) -> None:

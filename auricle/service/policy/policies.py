@@ -1,10 +1,12 @@
 """Policy versions. A change adds a version, and no version is ever altered."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import Text, cast, select
 from sqlalchemy.orm import Session
 
 from auricle.config.chart_policy import ChartPolicy
@@ -43,6 +45,11 @@ _SLOTS: dict[str, Kind] = {
 }
 # The keys that hold several plugins of one kind.
 LISTS: dict[str, Kind] = {"annotators": "annotator", "advisers": "adviser", "screens": "screen"}
+_LATEST = (
+    select(PolicyVersion.number, cast(PolicyVersion.document, Text).label("text"))
+    .order_by(PolicyVersion.number.desc())
+    .limit(1)
+)
 
 
 class Conflict(AuricleError):
@@ -51,12 +58,10 @@ class Conflict(AuricleError):
 
 def current(session: Session) -> tuple[int, Policy]:
     """The defaults are stored as version 1 on first use, so that an upgrade cannot change them unseen."""
-    while (
-        row := session.scalar(select(PolicyVersion).order_by(PolicyVersion.number.desc()).limit(1))
-    ) is None:
+    while (row := session.execute(_LATEST).first()) is None:
         # A new site asks for its scopes with the chart in mind, which one that upgrades did not.
         _insert(session, 1, Policy(chart=ChartPolicy(read=True)), audit_trail.SERVICE, "The defaults")
-    return row.number, content_of(row)
+    return row.number, _parsed(row.text)
 
 
 def at(session: Session, number: int) -> Policy:
@@ -69,8 +74,13 @@ def at(session: Session, number: int) -> Policy:
 
 
 def content_of(version: PolicyVersion) -> Policy:
+    return _parsed(json.dumps(version.document))
+
+
+@lru_cache(maxsize=8)
+def _parsed(document: str) -> Policy:
     """One that names no prior tables relied on the defaults of its day."""
-    return validated({"prior_tables": FIRST_TABLES, **version.document})
+    return validated({"prior_tables": FIRST_TABLES, **json.loads(document)})
 
 
 def history(session: Session) -> Sequence[PolicyVersion]:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, or_, select
 from sqlalchemy.orm import Session
 
 from auricle.errors import InputError
@@ -13,6 +13,12 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 
 ERASED, RESUMED, RESULT_ERASED = "patient.erased", "patient.resumed", "analysis.erased"
+# Built once, since every job asks several times.
+_ENTRIES = select(AuditEntry.number, AuditEntry.action, AuditEntry.at).where(
+    AuditEntry.server == bindparam("server"),
+    AuditEntry.patient == bindparam("patient"),
+    or_(AuditEntry.action == ERASED, AuditEntry.action == RESUMED),
+)
 
 
 class PatientErased(InputError):
@@ -23,9 +29,7 @@ def since(session: Session, server: str | None, patient: str | None) -> datetime
     """When a server's patient was erased, unless they have been resumed since."""
     if not (server and patient):
         return None
-    entries = select(AuditEntry).filter_by(server=server, patient=patient)
-    entries = entries.where(AuditEntry.action.in_((ERASED, RESUMED)))
-    last = max(session.scalars(entries), key=lambda entry: entry.number, default=None)
+    last = max(session.execute(_ENTRIES, {"server": server, "patient": patient}), default=None)
     return last.at if last and last.action == ERASED else None
 
 

@@ -145,11 +145,13 @@ def test_a_report_of_the_first_release_is_labelled_and_not_amended(
         ]:
             marks[-1]["value"] = f"{source.sha256[:16]}.259a925657c8d1f7"
             fhir_server.change(reference, identifier=marks)
-    assert first.report not in write_report(client, source, AF, is_written=True).resources
-    write_report(client, replace(source, labels=(f"{codes.HL7}/v3-Confidentiality|R",)), AF, is_written=True)
+    assert first.report not in write_report(client, source, AF, progress="written").resources
+    write_report(
+        client, replace(source, labels=(f"{codes.HL7}/v3-Confidentiality|R",)), AF, progress="written"
+    )
     report = fhir_server.get(first.report)
     assert "Amended" not in report["conclusion"] and "R" in [c["code"] for c in report["meta"]["security"]]
-    assert write_report(client, source, as_signed(AF), is_written=True).action == "reviewed"
+    assert write_report(client, source, as_signed(AF), progress="written").action == "reviewed"
 
 
 def test_a_server_takes_events_and_scores_and_loses_those_that_no_longer_hold(

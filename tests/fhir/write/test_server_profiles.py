@@ -141,7 +141,7 @@ def test_where_notes_must_be_signed_an_unsigned_result_only_withdraws_the_old_on
     with pytest.raises(FhirError, match="once a clinician signs"):
         write_report(client, changed, SINUS)
     assert latest_words(fhir_server, patient).startswith("Withdrawn")
-    write_report(client, changed, as_signed(SINUS), never_written=True)
+    write_report(client, changed, as_signed(SINUS), progress="unwritten")
     assert "NO ATRIAL FIBRILLATION" in latest_words(fhir_server, patient)
     assert (len(fhir_server.search("DocumentReference", patient=patient)), proxy.refused) == (1, [])
 

@@ -7,6 +7,7 @@ from sqlalchemy import update
 
 from auricle.config import environment
 from auricle.fhir import codes
+from auricle.fhir.read.fetching import fetch
 from auricle.service.analyses import analysing, inputs, stored_analyses, waveforms
 from auricle.service.db import blobs, scrubbing
 from auricle.service.db.column_types import now
@@ -160,7 +161,8 @@ def test_no_trace_is_left_and_nothing_brings_the_person_back(
         session.execute(update(Server).values(poll_cursor=None, poll_at=now(), recheck_at=None))
         patient_lookups.poll(session, "hospital", [ehr.person])
     assert cds.call(web, context={"patientId": ehr.person}).json == {"cards": []}
-    assert charts.read(servers.client(rows(Server)[0]), "hospital", ehr.person) is None
+    client = servers.client(rows(Server)[0])
+    assert charts.read(client, "hospital", fetch(client, ehr.ecg)) is None
     backfill()
     assert rows(Job, reference=ehr.ecg) == rows(PatientLookup) == []
     assert "the patient was erased" in trigger(ehr.ecg).reason
