@@ -61,7 +61,8 @@ def longest(spans: Sequence[Span], most: int) -> list[tuple[int, Span]]:
 
 
 def mean_rate_bpm(beats: Beats, span: Span) -> float | None:
-    first, last = np.searchsorted(beats.times_s, (span.start_s, span.end_s))
+    """With the beats on both edges, as in the mean rate in AF."""
+    first, last = beats.times_s.searchsorted(span.start_s), beats.times_s.searchsorted(span.end_s, "right")
     rr_ms = beats.rr_ms[first : max(last - 1, first)]
     return float(60_000 / np.nanmean(rr_ms)) if np.isfinite(rr_ms).any() else None
 
