@@ -14,10 +14,10 @@ from auricle.fhir import codes
 from auricle.fhir.elements import Resource, moment, printable, pruned, reference_to
 from auricle.fhir.report_source import Source
 from auricle.fhir.write import states
-from auricle.fhir.write.event_observations import event_concepts
 from auricle.fhir.write.identifiers import marked, stable_id
-from auricle.fhir.write.observation_parts import percentage
-from auricle.fhir.write.result_observations import machine_answer_stands, results
+from auricle.fhir.write.observations.events import event_concepts
+from auricle.fhir.write.observations.parts import percentage
+from auricle.fhir.write.observations.results import machine_answer_stands, results
 from auricle.reports.content import wording
 from auricle.reports.content.header import AMENDED, Header
 from auricle.reports.render.text import render_text

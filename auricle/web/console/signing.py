@@ -10,7 +10,8 @@ from sqlalchemy import select
 from werkzeug.wrappers import Response
 
 from auricle.core.model.analysis import Analysis
-from auricle.core.review.edits import Edit
+from auricle.core.model.events import highest
+from auricle.core.review.edits import AF, Edit
 from auricle.errors import InputError
 from auricle.reports.content import clinical_report, wording
 from auricle.service.analyses import reviews, waveforms
@@ -49,6 +50,21 @@ class Panel:
     before: StoredAnalysis | None  # a signed result that this one replaced
     signed_before: Analysis | None
     most_text: int = signatures.MAX_TEXT
+
+    @property
+    def answer(self) -> str:
+        """On AF, as the form offers it. What the machine is unsure of is not signed by default."""
+        desk = self.desk
+        is_judged = desk.signature or any(m.kind == AF and m.state != "proposed" for m in desk.marks)
+        is_unsure = desk.analysis.category == "af-possible" and not is_judged
+        return "" if is_unsure or desk.analysis.status == "error" else desk.analysis.status
+
+    @property
+    def urgency(self) -> str:
+        """As it was last stated, unless that would play down what the findings have become."""
+        stated = self.desk.signature.urgency if self.desk.signature else None
+        found = self.desk.analysis.urgency or "routine"
+        return stated if stated and highest([stated, found]) == stated else ""
 
 
 def panel(row: StoredAnalysis, desk: results.Desk) -> Panel:

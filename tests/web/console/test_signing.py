@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from auricle.service.db.database import transaction
@@ -18,6 +20,11 @@ def send(clinician):
     return lambda what, **body: clinician.client.post(f"{PAGE}/{what}", json=body, headers=headers)
 
 
+def chosen(page):
+    """The answer on AF and the urgency that the form would send."""
+    return re.findall(r'value="([\w-]*)" selected', page.text.partition('id="signing"')[2])[:2]
+
+
 def test_edits_are_undone_and_done_again(send):
     edits = [{"action": "reject", "ids": ["af-0", "af-1", "af-2"]}]
     edits += [{"action": "add", "kind": "pause", "start_s": 5, "end_s": 12}]
@@ -33,9 +40,20 @@ def test_edits_are_undone_and_done_again(send):
 
 def test_a_reader_whose_page_is_old_signs_nothing_and_keeps_their_words(clinician, send):
     reviews.edit(1, {"action": "reject", "ids": ("af-0",)})
-    refused = clinician.post(PAGE, action="sign", revision=0, answer="af", conclusion="My own words")
+    refused = clinician.post(PAGE, action="sign", revision=0, answer="no-af", conclusion="My own words")
     assert "changed by Dr Test" in text_of(refused) and "My own words" in refused.text
-    assert not rows(Review)
+    assert not rows(Review) and chosen(refused)[0] != "no-af", "a second press must not undo the edit"
+
+
+def test_the_form_offers_neither_doubtful_af_nor_an_outdated_urgency(clinician):
+    store(holter(hours=1, episodes=3, ratio=3))
+    pause = {"action": "add", "kind": "pause", "start_s": 5, "end_s": 15}
+    reviews.edit(1, pause)
+    assert chosen(clinician.get(PAGE)) == ["", ""]
+    reviews.sign(1, answer="af", urgency="routine", conclusion="A known pause")
+    assert chosen(clinician.get(PAGE)) == ["af", "routine"]
+    reviews.edit(1, pause | {"kind": "ventricular-fibrillation", "end_s": 50})
+    assert chosen(clinician.get(PAGE)) == ["af", ""]
 
 
 def test_every_version_is_kept_and_words_stay_text(clinician, send):

@@ -8,7 +8,7 @@ from auricle.core.model.analysis import Analysis
 from auricle.core.model.chart import ChartEntry
 from auricle.fhir import codes
 from auricle.fhir.elements import Resource, printable
-from auricle.fhir.write.observation_parts import coded, percentage, quantity, result, value_range
+from auricle.fhir.write.observations.parts import coded, percentage, quantity, result, value_range
 from auricle.reports.content import wording
 from auricle.reports.content.wording.chart import item_basis
 

@@ -8,7 +8,7 @@ from auricle.core.model.events import Event, Urgency
 from auricle.core.model.spans import total_s
 from auricle.fhir import codes
 from auricle.fhir.elements import Resource, printable
-from auricle.fhir.write.observation_parts import (
+from auricle.fhir.write.observations.parts import (
     coded,
     finding_components,
     quantity,

@@ -6,9 +6,9 @@ from auricle.core.model.analysis import AfResult, Analysis
 from auricle.core.model.probability import Posterior
 from auricle.fhir import codes
 from auricle.fhir.elements import Resource
-from auricle.fhir.write.advice_observations import advice_results
-from auricle.fhir.write.event_observations import event_results
-from auricle.fhir.write.observation_parts import (
+from auricle.fhir.write.observations.advice import advice_results
+from auricle.fhir.write.observations.events import event_results
+from auricle.fhir.write.observations.parts import (
     coded,
     finding_components,
     percentage,
