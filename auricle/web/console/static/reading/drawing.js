@@ -67,7 +67,8 @@ function indices(trace, box) {
 
 // Where a trace's median lies when a box is divided into rows: so that its peaks fit, but well within its own row.
 export function placed(trace, box, pxPerMv, row = 0, rows = 1) {
-  const known = trace.samples.subarray(...indices(trace, box)).filter(Number.isFinite).sort();
+  const sorted = trace.samples.slice(...indices(trace, box)).sort(); // NaN comes last
+  const known = sorted.subarray(0, sorted.findLastIndex(Number.isFinite) + 1);
   const [low, median, high] = [0.002, 0.5, 0.998].map((share) => known[Math.floor(share * known.length)] ?? 0);
   const height = box.height / rows;
   const lowered = clamp(((low + high) / 2 - median) * pxPerMv, -height / 6, height / 4);
@@ -112,18 +113,16 @@ export function rateTrend(pen, box) {
   const top = clamp(mean.reduce((most, rate) => Math.max(most, rate), 0) + 20, 160, 320);
   const yOf = (rate) => box.y + box.height * (1 - (clamp(rate, 20, top) - 20) / (top - 20));
   for (const rate of [50, 100, 150]) fill(pen, "#e6eaee", box.x, Math.round(yOf(rate)), box.width, 1);
-  const [band, path] = [new Path2D(), new Path2D()];
+  const path = new Path2D();
+  const isEachBeat = edges_s[1] - edges_s[0] < 4;
   mean.forEach((rate, index) => {
     if (rate === null || edges_s[index + 1] < box.start_s || edges_s[index] > box.end_s) return;
     const [left, right] = [xOf(box, edges_s[index]), xOf(box, edges_s[index + 1])];
-    band.rect(left, yOf(high[index]), right - left, yOf(low[index]) - yOf(high[index]));
+    if (!isEachBeat) fill(pen, "#c9d9e6", left, yOf(high[index]), Math.max(right - left, 1), yOf(low[index]) - yOf(high[index]));
     if ((mean[index - 1] ?? null) === null) path.moveTo(left, yOf(rate));
     path.lineTo((left + right) / 2, yOf(rate));
   });
-  clipped(pen, box, () => {
-    if (edges_s[1] - edges_s[0] >= 4) Object.assign(pen, { fillStyle: "#c9d9e6" }).fill(band); // not for single beats
-    Object.assign(pen, { strokeStyle: COLOURS.blue, lineWidth: 1 }).stroke(path);
-  });
+  Object.assign(pen, { strokeStyle: COLOURS.blue, lineWidth: 1 }).stroke(path);
   return yOf;
 }
 
@@ -131,6 +130,7 @@ export function rateTrend(pen, box) {
 export function markBand(pen, box) {
   const half = box.height / 2;
   const [upper, lower] = [{ ...box, height: half }, { ...box, y: box.y + half, height: half }];
+  fill(pen, "#fff", box.x, box.y, box.width + 2, box.height); // over what an edit has outdated
   shade(pen, box, 0, state.reading.duration_s, "#edf1f5");
   shadeLost(pen, box, COLOURS.grey);
   for (const [start_s, end_s] of state.reading.brief_runs) shade(pen, upper, start_s, end_s, COLOURS.amber);

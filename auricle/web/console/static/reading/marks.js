@@ -6,13 +6,14 @@ export const COLOURS = {
   ink: "#1c2733", muted: "#566371", rule: "#d8dee4", grey: "#868f99",
   red: "#b3312c", amber: "#c77d0a", blue: "#2b6390", purple: "#6b3fa0", lilac: "#b59fd0",
 };
+const PRESSING = { critical: 0, urgent: 1 };
 const STATES = { accepted: "Accepted", rejected: "Rejected", changed: "Changed", added: "Added" };
 const kinds = new Map(state.reading.kinds);
 const danger = Object.fromEntries([...kinds.keys()].map((kind, place) => [kind, place]));
 
 export const kindName = (kind) => kinds.get(kind);
 export const stands = (mark) => mark.state !== "rejected";
-export const isPressing = (mark) => mark.urgency === "critical" || mark.urgency === "urgent";
+export const isPressing = (mark) => mark.urgency in PRESSING;
 export const selectedMark = () => state.dragged ?? state.marks.find(({ id }) => id === state.selected);
 
 export function colourOf(mark) {
@@ -20,7 +21,7 @@ export function colourOf(mark) {
   return mark.kind === "af" ? COLOURS.red : isPressing(mark) ? COLOURS.purple : COLOURS.lilac;
 }
 
-const rank = (mark) => ({ critical: 0, urgent: 1 })[mark.urgency] ?? (mark.kind === "af" ? 2 : 3);
+const rank = (mark) => PRESSING[mark.urgency] ?? (mark.kind === "af" ? 2 : 3);
 const length_s = (mark) => mark.end_s - mark.start_s;
 // An event has no score: one that could be artefact comes before every episode, and the others after.
 const sureness = (mark) => (mark.doubtful ? -1 : (mark.confidence ?? 2));
@@ -30,8 +31,15 @@ export const ORDERS = {
   time: (a, b) => a.start_s - b.start_s,
 };
 
-// The marks that the reader steps through.
-export const listed = () => state.marks.filter(({ kind }) => !state.kind || kind === state.kind).sort(ORDERS[state.order]);
+// The marks that the reader steps through. There may be thousands, so they are sorted only after a change.
+let last = {};
+export function listed() {
+  const { marks, kind, order } = state;
+  if (marks !== last.marks || kind !== last.kind || order !== last.order) {
+    last = { marks, kind, order, list: marks.filter((mark) => !kind || mark.kind === kind).sort(ORDERS[order]) };
+  }
+  return last.list;
+}
 
 export function marksIn(start_s, end_s) {
   const near = state.marks.filter((mark) => mark.end_s >= start_s && mark.start_s <= end_s && mark.id !== state.dragged?.id);

@@ -13,7 +13,7 @@ let isWorking = false;
 // `route` is edits, undo or redo. `done` is what to tell the reader once it is saved.
 export function save(route, edits, done) {
   waiting.push({ route, edits, done });
-  show({ trouble: "", status: "Saving…" });
+  update({ marks: withEdits(state.marks, edits ?? []), unsaved: saved.length + waiting.length, trouble: "", status: "Saving…" });
   if (!isWorking) work();
 }
 
@@ -67,9 +67,11 @@ async function refresh() {
 
 function show(changes) {
   const edits = [...saved, ...waiting].flatMap((step) => step.edits ?? []);
-  const marks = edits.reduce(applied, (changes.reading ?? state.reading).marks);
+  const marks = withEdits((changes.reading ?? state.reading).marks, edits);
   update({ ...changes, marks, unsaved: saved.length + waiting.length });
 }
+
+const withEdits = (marks, edits) => edits.reduce(applied, [...marks]).sort(ORDERS.time);
 
 // A likeness of what the server will make of an edit. What is added waits for its id.
 function applied(marks, { action, ids = [], ...fields }) {
@@ -80,7 +82,7 @@ function applied(marks, { action, ids = [], ...fields }) {
     move: { ...fields, state: "changed" },
     relabel: { kind: fields.kind, name: fields.label ?? kindName(fields.kind), confidence: null, state: "changed" },
   }[action];
-  return marks.map((mark) => (chosen.has(mark.id) ? { ...mark, ...changes } : mark)).sort(ORDERS.time);
+  return marks.map((mark) => (chosen.has(mark.id) ? { ...mark, ...changes } : mark));
 }
 
 // What the reader typed, opened or is in stays. A choice stays only while the findings suggest the same as before.

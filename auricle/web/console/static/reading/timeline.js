@@ -13,7 +13,7 @@ const canvas = byId("timeline").querySelector("canvas");
 const row = (y, height) => ({ x: LEFT, y, width: state.width - LEFT - 8, height, start_s: 0, end_s: duration_s });
 export const TIMELINE_HEIGHT = 3 + RATE + MARKS + HOURS + 19;
 
-watch("reading marks width", () => {
+watch("reading width", () => {
   const pen = sheet(canvas, state.width, TIMELINE_HEIGHT);
   const [rate, marks, hours] = [row(3, RATE), row(3 + RATE, MARKS), row(5 + RATE + MARKS, HOURS)];
   for (const [time_s, label] of ticks(0, duration_s, rate.width, 70)) {
@@ -25,11 +25,12 @@ watch("reading marks width", () => {
   for (const bpm of RATE > 40 ? [50, 150] : [100]) write(pen, bpm, LEFT - 4, yOf(bpm) + 3, { align: "right", size: 9 });
   write(pen, "Rate/min", 5, rate.y + RATE / 2 + 3, { size: 10 });
   write(pen, "AF, events", 5, marks.y + 9, { size: 10 });
-  markBand(pen, marks);
   if (!hasHours) return;
   write(pen, "AF % by hour", 5, hours.y + 12, { size: 10 });
   hourlyBurden(pen, hours);
 });
+
+watch("reading marks width", () => markBand(canvas.getContext("2d"), row(3 + RATE, MARKS)));
 
 watch("view start_s leads speed row_s window_s width room", () => {
   const [left, right] = [state.start_s, Math.min(state.start_s + lengthShown(), duration_s)].map((time_s) => xOf(row(), time_s));
