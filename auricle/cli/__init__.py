@@ -1,6 +1,5 @@
 """The command line. A command's module is imported only when it runs, so `--help` is instant."""
 
-import gc
 import os
 import sys
 from importlib import import_module
@@ -9,15 +8,10 @@ from typing import Any
 import click
 
 from auricle import __version__, progress
+from auricle.cli._process import tune
 from auricle.errors import AuricleError
 
-# Work is spread over processes. OpenBLAS's own threads would spin between our small products and starve them.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# glibc reuses freed blocks up to the size of the largest that it has seen freed, to a limit of 32 MiB. This one is
-# never touched, and spares a long recording from asking for fresh pages for every array.
-bytes(31 * 2**20)
-# Imports make many lasting objects, which the collector would walk again and again.
-gc.set_threshold(50_000)
+tune()
 
 # Each is the `command` of the module with its name.
 _COMMANDS = {

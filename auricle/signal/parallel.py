@@ -1,5 +1,6 @@
 """Spread the pieces of a long recording over the cores."""
 
+import ctypes
 import os
 import sys
 import threading
@@ -18,8 +19,9 @@ Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "none"]
 
 _ALONE_S = 0.02  # work that is done by then would not repay the start of a worker
+_SURELY_LONG = 100  # pieces; the memory that they work in then goes with the workers
 _MOST_THREADS = 4  # more would mostly wait for the interpreter
-_BATCHES_PER_WORKER = 12
+_BATCHES_PER_WORKER, _LARGEST_BATCH = 12, 16
 
 _workers: ContextVar[Workers] = ContextVar("workers", default="threads")
 _inherited: Callable[[range], list[Any]]  # the task of a forked worker
@@ -56,7 +58,7 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
 
 
 def _results(work: Callable[[Piece], Result], rest: deque[Piece]) -> Iterator[Result]:
-    until = time.perf_counter() + _ALONE_S
+    until = time.perf_counter() + (_ALONE_S if len(rest) < _SURELY_LONG else 0)
     alone = _workers.get() == "none" or cores() == 1
     while rest and (alone or len(rest) == 1 or time.perf_counter() < until):
         yield work(rest.popleft())
@@ -70,13 +72,21 @@ def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Re
             return [work(pieces[place]) for place in places]
 
     count, places = min(cores(), len(pieces)), range(len(pieces))
-    size = max(len(pieces) // (count * _BATCHES_PER_WORKER), 1)
+    size = min(max(len(pieces) // (count * _BATCHES_PER_WORKER), 1), _LARGEST_BATCH)
+    _give_back_memory()
     pool, run = _pool(task, count)
     try:
         for results in pool.map(run, (places[at : at + size] for at in places[::size])):
             yield from results
     finally:
         pool.shutdown(cancel_futures=True)
+        _give_back_memory()
+
+
+def _give_back_memory() -> None:
+    """glibc would keep the pages that the results came in, between the few blocks that stay."""
+    if _workers.get() == "processes" and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
 def _pool(task: Callable[[range], Result], count: int) -> tuple[Executor, Callable[[range], Result]]:

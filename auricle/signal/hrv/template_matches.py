@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 Integers = NDArray[np.signedinteger[Any]]  # of 32 bits where there is one for each template
 
 _SLAB_TEMPLATES = 768  # thinner slabs cost more in calls than they save in bits
-_MAX_CELLS = 2**22  # 16 MB of table
+_MAX_CELLS = 2**21  # 8 MB of table
 _MAX_TEMPLATES = 150_000  # counted at once
 _MAX_WORDS = 2**15  # bitsets handled at once, so that they stay in the processor's cache
 
@@ -54,10 +54,10 @@ def _ranked(
 ) -> tuple[NDArray[np.float64], Integers]:
     """The distinct values of these templates, and the templates as ranks among them, in columns."""
     places = starts + np.arange(length, dtype=np.int32)[:, None]
-    used, ranks = np.zeros(len(series), bool), np.zeros(len(series), np.int32)
+    used = np.zeros(len(series), bool)
     used[places] = True
-    values, ranks[used] = np.unique(series[used], return_inverse=True)
-    return values, ranks[places]
+    values, ranks = np.unique(series[used], return_inverse=True)
+    return values, ranks.astype(np.int32)[np.cumsum(used, dtype=np.int32)[places] - 1]
 
 
 def _count(values: NDArray[np.float64], ranks: Integers, tolerance: float) -> Integers:

@@ -45,7 +45,8 @@ class Cycles:
         spans = [Span(*edges) for edges in zip(starts_s, ends_s, strict=True)]
         edges_s = np.union1d(starts_s, ends_s)
         edges_s = edges_s[(edges_s > 0) & (edges_s < beats.duration_s)]
-        times_s = np.union1d(beats.times_s[~covers(spans, beats.times_s)], edges_s)
+        times_s = beats.times_s[~covers(spans, beats.times_s)]
+        times_s = np.insert(times_s, times_s.searchsorted(edges_s), edges_s)
         if len(times_s) < 2:
             return cls(times_s, np.empty(0), beats.duration_s)
         middles_s = (times_s[:-1] + times_s[1:]) / 2
