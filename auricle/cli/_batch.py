@@ -20,6 +20,7 @@ from auricle.core.pipeline import reading
 from auricle.core.plugin_host.registry import Registry
 from auricle.errors import AuricleError
 from auricle.reports.content import wording
+from auricle.reports.content.header import ANONYMOUS, Header
 from auricle.reports.render.annotations import annotation_files
 from auricle.reports.render.json import render_json
 from auricle.reports.render.text import render_text
@@ -40,6 +41,7 @@ class Request:
     form: str
     summary: bool
     chart: Chart | None = None
+    header: Header = ANONYMOUS
     annotations: bool = False
 
 
@@ -125,11 +127,12 @@ def _render(request: Request, analysis: Analysis, recording: Recording | None) -
 
         return f"{json.dumps(report_bundle(analysis, recording))}\n".encode()
     from auricle.reports.content.clinical_report import clinical_report
-    from auricle.reports.content.header import ANONYMOUS
     from auricle.reports.content.patient_summary import patient_summary
 
     document = (
-        patient_summary(analysis) if request.summary else clinical_report(analysis, recording, ANONYMOUS)
+        patient_summary(analysis, request.header)
+        if request.summary
+        else clinical_report(analysis, recording, request.header)
     )
     if request.form == "html":
         from auricle.reports.render.html import to_html

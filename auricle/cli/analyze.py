@@ -12,6 +12,8 @@ import click
 from auricle import progress
 from auricle.cli._batch import Outcome, Request, run_batch
 from auricle.cli._site_policy import site_setup
+from auricle.config.policy import Policy
+from auricle.core.model.chart import Chart
 from auricle.core.model.events import URGENCIES
 from auricle.core.model.recording import Patient, ReadOptions
 from auricle.core.pipeline.bayes import prior_by_hand
@@ -19,6 +21,7 @@ from auricle.core.plugin_host.selection import using
 from auricle.errors import AuricleError
 from auricle.fhir.elements import printable
 from auricle.reports.content import wording
+from auricle.reports.content.header import ANONYMOUS, Header
 from auricle.reports.render import annotations
 
 _DOCUMENTS = ("html", "pdf")
@@ -106,11 +109,7 @@ def _request(form: str, given: dict[str, Any]) -> Request:
         policy = using(policy, registry, given["detector"], given["plugins"])
     except AuricleError as error:
         raise click.UsageError(str(error)) from None
-    chart = None
-    if given["chart"]:
-        from auricle.fhir.chart.bundles import read_chart
-
-        chart = read_chart(given["chart"], policy.chart)
+    chart, header = _chart(given["chart"], policy) if given["chart"] else (None, ANONYMOUS)
     return Request(
         options=ReadOptions(lead=given["lead"], fs_hz=given["fs"], rr_unit=given["rr_unit"]),
         patient=patient,
@@ -120,7 +119,23 @@ def _request(form: str, given: dict[str, Any]) -> Request:
         form=form,
         summary=given["summary"],
         chart=chart,
+        header=header,
         annotations=given["annotations"] is not None,
+    )
+
+
+def _chart(path: Path, policy: Policy) -> tuple[Chart, Header]:
+    from auricle.fhir.chart.bundles import read_chart_and_patient
+    from auricle.fhir.read.patients import birth_date, display_name, record_number
+
+    chart, patient = read_chart_and_patient(path, policy.chart)
+    if patient is None:
+        return chart, ANONYMOUS
+    return chart, Header(
+        patient_name=display_name(patient),
+        patient_id=chart.patient,
+        record_number=record_number(patient),
+        birth_date=birth_date(patient),
     )
 
 

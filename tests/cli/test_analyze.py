@@ -194,6 +194,10 @@ def test_a_chart_gives_scores_and_the_prior_of_known_af(cli, files, data):
     assert (result["chart"]["known_af"], result["chart"]["anticoagulated"]) == (True, True)
     assert result["scores"]["cha2ds2-va"]["value"] == 4
     assert "(known AF in the chart)" in result["conclusion"]
+    patient = json.loads(arguments[-1].read_text())["entry"][0]["resource"]
+    page = cli(*arguments, "--format", "html").stdout
+    assert patient["name"][0]["family"] in page
+    assert patient["birthDate"] in page
 
 
 @pytest.mark.parametrize("name", ["letter", "missing"])

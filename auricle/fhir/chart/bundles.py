@@ -27,11 +27,18 @@ def read_chart(
     source: str | PathLike[str] | Mapping[str, Any], rules: ChartPolicy, today: date | None = None
 ) -> Chart:
     """From a JSON file, or a Bundle that is parsed already. Raises InputError with the cause."""
+    return read_chart_and_patient(source, rules, today)[0]
+
+
+def read_chart_and_patient(
+    source: str | PathLike[str] | Mapping[str, Any], rules: ChartPolicy, today: date | None = None
+) -> tuple[Chart, Resource | None]:
+    """With the Patient resource, whose name a Chart does not keep."""
     name = "the chart" if isinstance(source, Mapping) else f"the chart {Path(source).name}"
     try:
         with _without_collection():
             records = _records(dict(source) if isinstance(source, Mapping) else read_json(Path(source)))
-            return extract_chart(records, rules, today or date.today())
+            return extract_chart(records, rules, today or date.today()), records.patient
     except InputError as error:
         raise InputError(f"{name} cannot be used: {error}") from None
 
