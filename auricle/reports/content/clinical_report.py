@@ -65,13 +65,18 @@ def identity(analysis: Analysis, header: Header) -> list[tuple[str, str]]:
     patient = header.patient_name or header.patient_id or (analysis.chart and analysis.chart.patient)
     # A name alone does not tell two patients apart.
     is_ambiguous = header.patient_name and not header.record_number
+    clock = Clock.of(analysis.started_at, header.recorded_on)
     facts = {
         "Patient": header.patient if is_ambiguous else patient,
         "Source": None if patient else analysis.source,
         "Record number": header.record_number,
         "Born": header.birth_date,
         "Age and sex": ", ".join(filter(None, person)) or "unknown",
-        "Recorded": Clock.of(analysis.started_at, header.recorded_on).began,
+        "Recorded": clock.began,
+        # 14:28:20 would pass for a time of day.
+        "Times": "from the start, not by the clock"
+        if not clock.start and (analysis.duration_s or 0) > 3600
+        else None,
         "Length": _length(analysis),
         "Status": wording.signature_line(analysis),
     }
