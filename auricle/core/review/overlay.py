@@ -1,5 +1,6 @@
 """An analysis as a reader leaves it. Burden, rates and urgency follow the marks; `pipeline.advice` then follows."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -125,8 +126,15 @@ def _beats(beats: Beats, marks: list[Mark], events: tuple[Event, ...], artefact:
     lost = (*beats.unanalysable, *beats.breaks, *withdrawn("pause"))
     beats = as_reported(replace(beats, unanalysable=lost, breaks=()), events)
     # Lost signal within an episode is no AF time. But a mark that lies mostly in it says that it can be read.
-    read = [m.span for m in own if total_s(intersect([m.span], beats.unanalysable)) > m.span.duration_s / 2]
+    read = [m.span for m in own if _shared_s(m.span, beats.unanalysable) > m.span.duration_s / 2]
     return _read_by_eye(beats, read, artefact)
+
+
+def _shared_s(span: Span, others: Sequence[Span]) -> float:
+    """`others` are sorted and apart, so thousands of marks need not each go through them all."""
+    first = bisect(others, span.start_s, key=lambda other: other.end_s)
+    stop = bisect(others, span.end_s, key=lambda other: other.start_s)
+    return total_s(intersect([span], others[first:stop]))
 
 
 def _read_by_eye(beats: Beats, read: Sequence[Span], artefact: list[Span]) -> Beats:
@@ -167,6 +175,6 @@ def _detection(
         found,
         episodes=episodes,
         burden=min(af_s / beats.analysable_s, 1.0) if af_s else 0.0,
-        brief_runs=tuple(run for run in found.brief_runs if not intersect([run], episodes)),
+        brief_runs=tuple(run for run in found.brief_runs if not _shared_s(run, episodes)),
         confidences=tuple(map(found.confidence_of, episodes)),
     )
