@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import click
 
+from auricle.cli import _patient_page
 from auricle.cli._site import require_site
 from auricle.errors import AuricleError
 from auricle.reports.content.wording import count
@@ -21,6 +22,10 @@ _MOST_LISTED = 10
 @click.group("patient")
 def command() -> None:
     """One patient's page, and all that is held on them."""
+
+
+command.add_command(_patient_page.invite)
+command.add_command(_patient_page.close)
 
 
 @command.command("erase")

@@ -3,7 +3,7 @@
 from flask import Flask
 
 from auricle.service.db.encryption import derived_key
-from auricle.web import cds, console, database, notifications, operations
+from auricle.web import cds, console, database, notifications, operations, portal
 from auricle.web.rest import routes
 
 # For every body but an upload's. It holds an Observation with twelve leads of the longest string that FHIR allows.
@@ -23,4 +23,5 @@ def create_app() -> Flask:
     app.register_blueprint(routes.blueprint)
     cds.init_app(app)
     console.init_app(app)
+    portal.init_app(app)
     return app

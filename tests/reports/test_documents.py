@@ -20,7 +20,15 @@ from auricle.reports.content.patient_summary import patient_summary
 from auricle.reports.render.html import render_html, to_html
 from auricle.reports.render.pdf import render_pdf, to_pdf
 from auricle.reports.render.text import render_text
-from tests.support.analyses import analysis_of, holter, strip, with_events, with_forecast, with_screen
+from tests.support.analyses import (
+    analysis_of,
+    as_signed,
+    holter,
+    strip,
+    with_events,
+    with_forecast,
+    with_screen,
+)
 from tests.support.console import text_of
 from tests.support.reports import pages
 
@@ -59,16 +67,22 @@ def test_html_and_pdf_say_what_the_wording_says(case):
 
 
 def test_the_patients_summary_is_one_page_without_the_note(case):
-    header = Header(patient_name=NAME * 4, signature="Confirmed by Someone", note="for colleagues")
-    (page,) = pages(to_pdf(patient_summary(case[0], header)))
-    for expected in "What was found?", "see a doctor?", "record again?", "emergency", wording.DISCLAIMER:
+    analysis = as_signed(case[0], note="for colleagues", reason="also for colleagues")
+    (page,) = pages(to_pdf(patient_summary(analysis, Header(patient_name=NAME * 4))))
+    for expected in (
+        "What was found?",
+        "see a doctor?",
+        "record again?",
+        "emergency",
+        wording.disclaimer(analysis),
+    ):
         assert expected in page
     assert "for colleagues" not in page
     assert ("did not find AF" in page) == (case[0].status == "no-af")
 
 
 def test_a_rejected_result_is_kept_from_the_patient():
-    text = text_of(to_html(patient_summary(strip()[0], Header(rejected=True))))
+    text = text_of(to_html(patient_summary(as_signed(strip()[0], verdict="rejected"))))
     assert "did not agree" in text
     assert "looks like AF" not in text
 
@@ -142,4 +156,4 @@ def test_the_probability_claims_nothing_of_what_was_not_analysed(lost, subject):
 def test_af_that_a_clinician_confirmed_is_not_called_a_false_alarm():
     possible, _ = strip(ratio=2)
     assert "false alarm" in text_of(to_html(patient_summary(possible)))
-    assert "false alarm" not in text_of(to_html(patient_summary(possible, Header(signature="Confirmed"))))
+    assert "false alarm" not in text_of(to_html(patient_summary(as_signed(possible))))

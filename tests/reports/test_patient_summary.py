@@ -8,11 +8,20 @@ from auricle.core.model.beats import Beats
 from auricle.core.model.events import STANDARD_KINDS
 from auricle.core.model.recording import Patient
 from auricle.core.model.spans import Span
-from auricle.reports.content.header import ANONYMOUS, Header
+from auricle.reports.content.header import Header
 from auricle.reports.content.patient_summary import patient_summary
 from auricle.reports.render.html import to_html
 from auricle.reports.render.pdf import to_pdf
-from tests.support.analyses import CHECKED, analysis_of, event, strip, with_chart, with_events, with_forecast
+from tests.support.analyses import (
+    CHECKED,
+    analysis_of,
+    as_signed,
+    event,
+    strip,
+    with_chart,
+    with_events,
+    with_forecast,
+)
 from tests.support.console import text_of
 from tests.support.reports import pages
 
@@ -33,19 +42,22 @@ REASSURANCES = [
     "Only if",
     "unless exercise",
 ]
-HEADERS = [ANONYMOUS, Header(signature="Confirmed"), Header(signature="Rejected", rejected=True)]
 
 
-def read(analysis, header=ANONYMOUS):
-    return text_of(to_html(patient_summary(analysis, header)))
+def read(analysis, verdict=None):
+    return text_of(to_html(patient_summary(as_signed(analysis, verdict=verdict) if verdict else analysis)))
 
 
 @pytest.mark.parametrize(("urgency", "when"), [("critical", "now"), ("urgent", "today")])
 def test_nothing_reassures_over_a_finding_that_cannot_wait(urgency, when):
-    for analysis, kind, header in product(RESULTS, [*STANDARD_KINDS, "a-new-kind"], HEADERS):
-        said = read(with_events(analysis, event(kind, urgency)), header)
+    for analysis, kind, verdict in product(
+        RESULTS, [*STANDARD_KINDS, "a-new-kind"], [None, "confirmed", "rejected"]
+    ):
+        said = read(with_events(analysis, event(kind, urgency)), verdict)
         assert [words for words in REASSURANCES if words in said] == []
-        assert (f"contact it {when}" if header.rejected else f"Yes, {when}, even if you feel well") in said
+        assert (
+            f"contact it {when}" if verdict == "rejected" else f"Yes, {when}, even if you feel well"
+        ) in said
 
 
 def test_fast_af_is_for_today():
@@ -84,8 +96,8 @@ def test_many_extra_beats_are_a_reason_for_an_appointment():
 def test_advice_is_conditional_until_signed_and_never_the_clinicians_words():
     analysis = with_chart(with_events(AF))
     assert "If the result is confirmed, ask your doctor whether you need a medicine" in read(analysis)
-    assert "If the result is confirmed" not in read(analysis, HEADERS[1])
-    assert "medicine that prevents" not in read(analysis, HEADERS[2])
+    assert "If the result is confirmed" not in read(analysis, "confirmed")
+    assert "medicine that prevents" not in read(analysis, "rejected")
     assert "anticoagulation" not in read(analysis)
 
 

@@ -32,22 +32,25 @@ _BYTES_A_SAMPLE, _BYTES_A_LEAD = 8, 1000
 _SMALLER_BYTES = (1_000_000, 100_000)
 
 
-def upload(client: FhirClient, recording: Recording, patient: str) -> str:
-    """Store the recording for a patient who exists. The same one again makes no second copy."""
+def upload(client: FhirClient, recording: Recording, patient: str, marks: Resource | None = None) -> str:
+    """Store the recording for a patient who exists. The same one again makes no second copy.
+
+    `marks` are further elements for each Observation, such as its performer.
+    """
     if sum(len(lead.samples) for lead in recording.leads) > _MAX_SAMPLES:
         raise InputError(
             f"the recording has more than {_MAX_SAMPLES:,} samples; give one lead with --lead, or attach the file"
         )
     labels = owner_labels(inheritable_labels(client.read(patient)), client.profile)
-    limit = client.profile.max_body_bytes
+    store, limit = partial(_store, client, labels, marks or {}), client.profile.max_body_bytes
     *larger, smallest = (limit, *(size for size in _SMALLER_BYTES if not limit or size < limit))
     for max_bytes in larger:
         try:
-            return _upload(partial(_store, client, labels), recording, patient, max_bytes)
+            return _upload(store, recording, patient, max_bytes)
         except FhirError as error:
             if error.status != 413:
                 raise
-    return _upload(partial(_store, client, labels), recording, patient, smallest)
+    return _upload(store, recording, patient, smallest)
 
 
 def _upload(
@@ -74,7 +77,10 @@ def ecg_observation(recording: Recording, patient: str) -> Resource:
     return _observation(recording, patient, 0.0, np.inf)
 
 
-def _store(client: FhirClient, labels: tuple[str, ...], observation: Resource, place: str) -> str:
+def _store(
+    client: FhirClient, labels: tuple[str, ...], marks: Resource, observation: Resource, place: str
+) -> str:
+    observation = observation | marks
     digest = hashlib.sha256(json.dumps([observation, place]).encode()).hexdigest()
     server, name = client.capabilities, f"{_UPLOAD_ID}|{digest}"
     if server.searches("Observation", "identifier") and not server["Observation"].conditional_create:
@@ -82,7 +88,7 @@ def _store(client: FhirClient, labels: tuple[str, ...], observation: Resource, p
         for found in islice(client.search("Observation", same), 100):
             if identifier(found, _UPLOAD_ID) == digest:
                 return reference_to(found)
-    observation = observation | {"identifier": [{"system": _UPLOAD_ID, "value": digest}]}
+    observation["identifier"] = [{"system": _UPLOAD_ID, "value": digest}, *marks.get("identifier", ())]
     unless = f"identifier={name}" if server["Observation"].conditional_create else None
     return client.create(with_meta(observation, client.profile, labels), unless)
 

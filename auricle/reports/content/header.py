@@ -1,9 +1,6 @@
-"""What a report says beyond the analysis: whose it is, and who signed it."""
+"""What a report says beyond the analysis: whose it is, and of what day."""
 
 from dataclasses import dataclass
-from datetime import datetime
-
-from auricle.reports.content.clock import when
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,9 +10,6 @@ class Header:
     record_number: str | None = None
     birth_date: str | None = None  # a FHIR date: a day, a month or a year
     recorded_on: str | None = None  # shown when the source gives a date without a time
-    signature: str | None = None  # by `signed`; None while preliminary
-    note: str | None = None  # the clinician's
-    rejected: bool = False
 
     @property
     def patient(self) -> str | None:
@@ -38,7 +32,3 @@ class Header:
 
 ANONYMOUS = Header()
 AMENDED = "Amended: this replaces an earlier result for this recording."
-
-
-def signed(confirmed: bool, clinician: str, at: datetime) -> str:
-    return f"{'Confirmed' if confirmed else 'Rejected'} by {clinician} on {when(at)}"

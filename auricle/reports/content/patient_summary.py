@@ -23,22 +23,33 @@ _FREQUENT_ECTOPY = 0.1
 
 
 def patient_summary(analysis: Analysis, header: Header = ANONYMOUS) -> Document:
-    tone, words = _rejected(analysis) if header.rejected else _words(analysis, bool(header.signature))
+    """`analysis` is as signed, if it is: the summary then follows the clinician, and not the computer."""
+    is_rejected, is_signed = wording.is_cancelled(analysis), analysis.is_final
+    tone, words = _rejected(analysis) if is_rejected else _words(analysis, is_signed)
+    conclusion = analysis.signature.conclusion if is_signed and analysis.signature else None
+    if conclusion and words.doctor == plain.DOCTOR_IF_UNWELL:  # it may name what no finding does
+        tone, words = "monitor", replace(words, doctor=plain.AS_WRITTEN)
     is_child = (age := analysis.patient.age_years) is not None and age < ADULT_YEARS
     found = _joined(plain.without_repeats(words.found), plain.FOR_ADULTS if is_child else "")
+    if is_signed:
+        found = _joined(plain.by_a_clinician(found), _overruled(analysis))
     pressing = analysis.urgency in plain.BY_URGENCY
-    # The clinician's note is written for colleagues.
-    facts = identity(analysis, replace(header, note=None))
+    written = [Paragraph(f"“{conclusion}”"), Paragraph(plain.FOR_DOCTORS, "note")] if conclusion else []
+    # Why a report was amended is written for colleagues, and may name someone else.
+    signature = analysis.signature and replace(analysis.signature, reason=None)
+    facts = identity(replace(analysis, signature=signature), header)
     return Document(
         title="Your heart rhythm recording",
-        subject=header.patient or "",
+        subject=header.subject or "",
         facts=[(label, value) for label, value in facts if label in ("Patient", "Recorded", "Status")],
         verdict=Verdict(tone, words.headline, ""),
+        warnings=[plain.AMENDED] if analysis.signature and analysis.signature.earlier else [],
         sections=[
             *section("What was found?", Paragraph(found)),
             *section("Should I see a doctor?", Paragraph(words.doctor, "strong" if pressing else "plain")),
+            *section("What did the clinician write?", *written),
             *section(
-                "What does my record add?", paragraph(None if header.rejected else _record(analysis, header))
+                "What does my record add?", paragraph(None if is_rejected else _record(analysis, is_signed))
             ),
             *section("Should I record again?", Paragraph(words.again)),
             *section(
@@ -46,17 +57,28 @@ def patient_summary(analysis: Analysis, header: Header = ANONYMOUS) -> Document:
             ),
             *section("When is it an emergency?", Paragraph(plain.EMERGENCY, "warning")),
         ],
-        footer=wording.DISCLAIMER,
+        footer=wording.disclaimer(analysis),
         layout="large-print",
     )
 
 
 def _rejected(analysis: Analysis) -> tuple[Category, Words]:
     """The clinician may have disagreed about AF alone."""
+    is_invalid = analysis.signature is not None and analysis.signature.verdict == "invalid"
+    words = plain.NOT_VALID if is_invalid else plain.REJECTED
     if analysis.urgency not in plain.BY_URGENCY:
-        return "inconclusive", plain.REJECTED
+        return "inconclusive", words
     doctor = plain.SET_ASIDE_BUT_URGENT.format(when="now" if analysis.urgency == "critical" else "today")
-    return "af-possible", replace(plain.REJECTED, doctor=doctor)
+    return "af-possible", replace(words, doctor=doctor)
+
+
+def _overruled(analysis: Analysis) -> str:
+    """The patient may have read the computer's result, or been told to get help."""
+    if analysis.original is None:
+        return ""
+    if analysis.original.urgency in plain.BY_URGENCY and analysis.urgency not in plain.BY_URGENCY:
+        return plain.NOT_URGENT
+    return plain.CORRECTED if analysis.is_corrected else ""
 
 
 def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Words]:
@@ -67,14 +89,14 @@ def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Wor
     af = _joined(words.found, *_details(analysis))
     # Beside another finding, "this does not mean that something is wrong" would be false.
     af_beside = af if analysis.status == "af" else plain.AF_BESIDE[analysis.status]
+    stated = analysis.signature.urgency if analysis.signature else None
 
     if (urgency := analysis.urgency) and urgency in plain.BY_URGENCY:
         rates = analysis.af_rates if analysis.af_is_urgent else None
-        found = _joined(events, af_beside, _pace(rates.mean_bpm) if rates else "")
+        marked = plain.MARKED_URGENT if stated else ""
+        found = _joined(marked, events, af_beside, _pace(rates.mean_bpm) if rates else "")
         words = replace(plain.BY_URGENCY[urgency], found=found)
-        return urgency, replace(
-            words, headline=words.headline.replace("may show", "shows")
-        ) if is_signed else words
+        return urgency, replace(words, headline=plain.urgent_headline(urgency, is_signed))
     if has_flutter(analysis):
         found = _joined(events, plain.FLUTTER.found, plain.AF_BESIDE["af"] if analysis.status == "af" else "")
         category, words = "af-possible", replace(plain.FLUTTER, found=found)
@@ -89,10 +111,12 @@ def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Wor
         words = replace(words, found=_joined(af, events))
         if category == "no-af" and analysis.advice:
             category, words = "monitor", replace(words, doctor=plain.TALK_OVER)
-    if analysis.urgency is None and analysis.detection and category in ("no-af", "monitor"):
+    if analysis.urgency is None and analysis.detection and category in ("no-af", "monitor") and not is_signed:
         doctor = plain.ASK_CLINIC if category == "no-af" else words.doctor
         category, words = "inconclusive", replace(words, headline=plain.NOT_ALL_CHECKED, doctor=doctor)
-    return _with_rate(category, replace(words, found=_joined(words.found, _limits(analysis))), analysis)
+    words = replace(words, found=_joined(words.found, _limits(analysis, is_signed)))
+    # A clinician who chose "routine" has seen the rate.
+    return (category, words) if stated else _with_rate(category, words, analysis)
 
 
 def _events(analysis: Analysis, is_signed: bool) -> str:
@@ -116,12 +140,12 @@ def _has_frequent_ectopy(analysis: Analysis) -> bool:
     return ectopy is not None and ectopy.burden >= _FREQUENT_ECTOPY and ectopy.count > 2
 
 
-def _limits(analysis: Analysis) -> str:
-    if check_failed(analysis):
+def _limits(analysis: Analysis, is_signed: bool) -> str:
+    if check_failed(analysis) and not is_signed:
         return "A technical fault stopped the check for other rhythm problems, which can be serious."
     if not analysis.detection:
         return ""
-    if analysis.urgency is None:
+    if analysis.urgency is None and not is_signed:
         return "This recording was checked for AF only, and not for other rhythm problems."
     if not analysis.has_waveform and analysis.status != "af":
         return "It holds only the timing of your beats, so some rhythm problems cannot be seen in it."
@@ -152,7 +176,7 @@ def _pace(rate_bpm: float) -> str:
     return f"Your heartbeat was {pace}: about {rate_bpm:.0f} beats a minute."
 
 
-def _record(analysis: Analysis, header: Header) -> str:
+def _record(analysis: Analysis, is_signed: bool) -> str:
     """What the chart, the stroke score and the advice come to for the patient."""
     if (chart := analysis.chart) is None:
         return ""
@@ -164,7 +188,7 @@ def _record(analysis: Analysis, header: Header) -> str:
             said.append(f"Your stroke risk score ({score.title}) is {score.stated}.")
     codes = [advice.code for advice in analysis.advice]
     for asked in dict.fromkeys(plain.BY_ADVICE[code] for code in codes if code in plain.BY_ADVICE):
-        is_certain = chart.known_af or header.signature
+        is_certain = chart.known_af or is_signed
         said.append(wording.sentence(asked) if is_certain else f"If the result is confirmed, {asked}")
     if "monitor-longer" in codes and analysis.category != "monitor":
         said.append(plain.MONITOR_LONGER)

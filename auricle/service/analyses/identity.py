@@ -82,7 +82,10 @@ def follow(session: Session, server: str, fetched: Fetched) -> None:
     if is_restricted(source.labels):
         session.execute(of_ecg.values(restricted=True))
     else:
-        session.execute(of_ecg.filter_by(input_sha256=source.sha256).values(restricted=False))
+        is_same = _Row.fhir_source["sha256"].as_string() == source.sha256
+        session.execute(
+            of_ecg.where(or_(_Row.input_sha256 == source.sha256, is_same)).values(restricted=False)
+        )
 
 
 def update_patient(

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from auricle.reports.content.header import Header, signed
+from auricle.reports.content.header import Header
 from auricle.service.audit import audit_trail
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -28,16 +28,13 @@ def recorded_on(row: StoredAnalysis) -> str | None:
     return effective
 
 
-def header_of(row: StoredAnalysis, review: Review | None) -> Header:
+def header_of(row: StoredAnalysis) -> Header:
     return Header(
         patient_name=row.patient_name,
         patient_id=row.patient,
         record_number=row.record_number,
         birth_date=row.birth_date,
         recorded_on=recorded_on(row),
-        signature=signed(row.verdict == "confirmed", review.full_name, review.created_at) if review else None,
-        note=review.note if review else None,
-        rejected=row.verdict == "rejected",
     )
 
 

@@ -88,8 +88,9 @@ def successor(session: Session, row: StoredAnalysis, scope: Scope) -> StoredAnal
 
 
 def unanalysed(scope: Scope, row: StoredAnalysis | None = None) -> Select[Job]:
-    """ECGs from an EHR whose job failed, of this one's patient or of all. No one else may have read them."""
-    failed = select(Job).where(Job.state == "failed", Job.kind == "observation", scope.jobs())
+    """What an EHR or a patient sent and whose job failed, of this one's patient or of all. No one may have read it."""
+    of_patient = (Job.kind == "file") & (Job.trigger == "patient") & Job.analysis_id.is_(None)
+    failed = select(Job).where(Job.state == "failed", (Job.kind == "observation") | of_patient, scope.jobs())
     failed = failed.order_by(Job.id.desc())
     return failed.where(Job.server == row.server, Job.patient == row.patient) if row else failed
 
@@ -112,16 +113,23 @@ def uploads(user_name: str) -> Select[Job]:
 def series_of(session: Session, results_of_patient: Select[StoredAnalysis]) -> list[Series]:
     """Where the patient stands under each screen that has a rule over repeated recordings."""
     standing = results_of_patient.where(_Row.has_screens, _Row.state == "current").limit(MAX_MEASUREMENTS)
-    rows = session.scalars(standing).all()
+    return series_among(session, session.scalars(standing).all())
+
+
+def series_among(
+    session: Session, rows: Sequence[StoredAnalysis], screens: Sequence[str] = ()
+) -> list[Series]:
+    """`rows` are the newest first. With `screens`, a series for each of those alone, begun or not."""
     # The same file, uploaded twice, is one recording.
     rejected = {stored.input_sha256 for stored in rows if stored.verdict == "rejected"}
     distinct = {
         stored.input_sha256: stored for stored in reversed(rows) if stored.input_sha256 not in rejected
     }
-    results: dict[str, list[Screening]] = {}
+    results: dict[str, list[Screening]] = {name: [] for name in screens}
     for stored in distinct.values():
         for name, screening in stored_analyses.load_analysis(session, stored).screens.items():
-            results.setdefault(name, []).append(screening)
+            if name in screens or not screens:
+                results.setdefault(name, []).append(screening)
     return [series for name, screenings in results.items() if (series := _series(session, name, screenings))]
 
 
@@ -132,4 +140,5 @@ def _series(session: Session, name: str, screenings: Sequence[Screening]) -> Ser
     except AuricleError:
         return None  # the screen has been removed or disabled, and its rule with it
     rule = series_rule(info.series, policy.series_rules.get(name))
-    return Series(info.title, series_progress(rule, screenings), screenings[-1].caveat) if rule else None
+    caveat = screenings[-1].caveat if screenings else None
+    return Series(info.title, series_progress(rule, screenings), caveat) if rule else None

@@ -66,7 +66,9 @@ def _share(part: int, whole: int) -> str | None:
 
 
 def _volumes(session: Session, scope: Scope, results: Rows) -> Table:
-    asked = select(Job.server, Job.state).where(Job.kind != "review", *scope.covering(Job, Job.created_at))
+    asked = select(Job.server, Job.state).where(
+        Job.kind.in_(("observation", "file")), *scope.covering(Job, Job.created_at)
+    )
     jobs, analysed = (
         grouped(rows, lambda row: row.server or _UPLOADS) for rows in (session.execute(asked), results)
     )

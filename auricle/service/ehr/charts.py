@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from datetime import date, timedelta
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, and_, or_, select, update
+from sqlalchemy import ColumnElement, and_, func, or_, select, update
 from sqlalchemy.orm import Session
 
 from auricle.config.policy import Policy
@@ -137,7 +137,7 @@ def advised(session: Session, row: StoredAnalysis, analysis: Analysis) -> Analys
     latest = stored(session, row.server, row.patient)
     chart, patient = _as_chart(latest.chart) if latest else analysis.chart, analysis.patient
     if chart and row.server and row.patient:
-        chart = _with_signed_af(session, chart, row.server, row.patient, row.reference)
+        chart = _with_signed_af(session, chart, row.server, row.patient, row.reference or row.input_sha256)
         patient = patient_on(chart, date.today()).over(patient)
     registry = model_store.registry_for(session, policy)
     return replace(
@@ -255,9 +255,10 @@ def _with_signed_af(
 ) -> Chart:
     """With the first signed AF of another recording. A recording is no evidence for itself."""
     signed = select(StoredAnalysis).filter_by(server=server, patient=patient).where(signed_af())
-    row = session.scalar(
-        signed.where(StoredAnalysis.reference != (except_of or "")).order_by(StoredAnalysis.id).limit(1)
-    )
+    recording = func.coalesce(
+        StoredAnalysis.reference, StoredAnalysis.input_sha256
+    )  # a patient's may be a file
+    row = session.scalar(signed.where(recording != (except_of or "")).order_by(StoredAnalysis.id).limit(1))
     facts = {name: fact for name, fact in chart.facts.items() if name != SIGNED_AF}
     if row:
         entry = ChartEntry(

@@ -25,6 +25,7 @@ from auricle.service.db.tables.servers import SeriesMember
 from auricle.service.ehr import charts, publishing, servers, watching, write_notices
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease, LeaseLost
+from auricle.service.patients import exports, symptoms
 from auricle.service.policy import policies
 from auricle.service.retention import erased
 
@@ -41,6 +42,7 @@ def run(lease: Lease) -> None:
     try:
         match found := _look_up(client, job, latest):
             case Fetched() as fetched:
+                latest = latest or exports.adopt(client, job, fetched.source)
                 _report(lease, client, fetched, latest)
             case Member(series=series):
                 if job.trigger not in job_queue.FOLLOW_UPS:
@@ -112,7 +114,10 @@ def _look_up(
 
 
 def _is_analysed(fetched: Fetched, latest: StoredAnalysis | None) -> bool:
-    return latest is not None and latest.state == "current" and latest.input_sha256 == fetched.source.sha256
+    if latest is None or latest.state != "current":
+        return False
+    # A patient's recording was analysed from its file, before it became this Observation.
+    return fetched.source.sha256 in (latest.input_sha256, (latest.fhir_source or {}).get("sha256"))
 
 
 def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAnalysis | None) -> None:
@@ -149,6 +154,7 @@ def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAn
                 fhir_source=asdict(source),
             )
             lease.hold(session, analysis_id=row.id)
+            symptoms.keep_place(session, row)
         publishing.write(lease, client, row, result.analysis, result.recording, "analysed")
 
 

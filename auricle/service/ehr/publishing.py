@@ -74,7 +74,7 @@ def write(
             analysis,
             recording,
             screens=screens,
-            header=reviews.header_of(row, None),
+            header=reviews.header_of(row),
             previous=_last_report(earlier),
             progress=_progress(lease.job, row, review, earlier),
         )

@@ -34,6 +34,7 @@ from auricle.service.db.encryption import seal, unseal
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.db.tables.servers import (
     Backfill,
     BackfillItem,
@@ -169,10 +170,15 @@ def _check_identity(session: Session, name: str, url: str, moved: bool) -> None:
         raise InputError(f"{url} is already the server {twin}")
     added = select(AuditEntry.details).filter_by(server=name).order_by(AuditEntry.number.desc())
     before = session.scalar(added.where(AuditEntry.action.in_(("server.added", "server.changed"))).limit(1))
-    has_results = session.scalar(select(StoredAnalysis.id).filter_by(server=name).limit(1))
-    if before and before["url"] != url and has_results and not moved:
+    tables = {"results": StoredAnalysis, "patients' pages": PatientAccount}
+    held = [
+        what
+        for what, table in tables.items()
+        if session.scalar(select(table).filter_by(server=name).limit(1))
+    ]
+    if before and before["url"] != url and held and not moved:
         raise InputError(
-            f"{name} has results from {before['url']}. Choose another name,"
+            f"{name} has {held[0]} from {before['url']}. Choose another name,"
             " or give --moved if this is the same server at a new address"
         )
 

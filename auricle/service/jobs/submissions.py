@@ -1,4 +1,4 @@
-"""Files given to the console or the REST API. Their results stay in Auricle, and go to no FHIR server."""
+"""Files given to the console, the REST API or the patient's page. Only a patient's may go on to a FHIR server."""
 
 import os
 import re
@@ -18,6 +18,7 @@ from auricle.service.db.database import transaction
 from auricle.service.db.tables.jobs import Job
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease
+from auricle.service.patients import arrivals
 
 _MAX_TEXT = 200
 
@@ -28,6 +29,7 @@ def submit_files(
     *,
     actor: str,
     trigger: job_queue.Trigger = "upload",
+    server: str | None = None,
     patient_id: str | None = None,
     patient_name: str | None = None,
     record_number: str | None = None,
@@ -36,8 +38,8 @@ def submit_files(
     options: ReadOptions | None = None,
     prior: float | None = None,
 ) -> Job:
-    """One recording: a single file, or the files of a WFDB record."""
-    named = {_file_name(name): file for name, file in files.items()}
+    """One recording: a single file, or the files of a WFDB record. With `server`, the id is one of that server's."""
+    named = {file_name(name): file for name, file in files.items()}
     if len(named) < len(files):
         raise InputError("two files have the same name")
     main = _main_file(list(named))
@@ -55,26 +57,28 @@ def submit_files(
         patient=patient or Patient(),
     )
     who = {"patient_name": patient_name, "record_number": record_number, "birth_date": birth_date}
-    job = Job(kind="file", trigger=trigger, actor=actor, patient=patient_id or record_number)
+    job = Job(kind="file", trigger=trigger, actor=actor, server=server, patient=patient_id or record_number)
     job.request = {"input": asdict(given), "prior": prior, **who}
     return job_queue.announce(session, job, actor)
 
 
 def run(lease: Lease) -> None:
-    request: dict[str, Any] = lease.job.request or {}
+    job = lease.job
+    request: dict[str, Any] = job.request or {}
     if "dropped_at" in request:
         raise InputError("its file has been deleted under the retention policy; upload it again")
-    given = inputs.as_input(request["input"])
+    given, chart = inputs.as_input(request["input"]), arrivals.chart_for(job)
     who = {name: request.get(name) for name in ("patient_name", "record_number", "birth_date")}
     with (
-        analysing.analysed(given, prior=request["prior"], born=who["birth_date"]) as result,
+        analysing.analysed(given, job.server, request["prior"], chart, who["birth_date"]) as result,
         transaction() as session,
     ):
-        row = analysing.store(session, lease.job, result, **who)
+        row = analysing.store(session, job, result, **who)
         lease.finish_analysis(session, row, result.analysis)
+        arrivals.complete(session, job, row)
 
 
-def _file_name(sent: str) -> str:
+def file_name(sent: str) -> str:
     """Without any folder, since it will name a file on a worker."""
     name = re.split(r"[/\\]", sent)[-1]
     if not name.strip(". ") or not name.isprintable() or len(name.encode()) > _MAX_TEXT:

@@ -34,9 +34,15 @@ from auricle.service.ehr import (
 from auricle.service.jobs import job_queue, leases, submissions
 from auricle.service.jobs.leases import Lease, LeaseLost
 from auricle.service.jobs.wakeups import bell
+from auricle.service.patients import exports
 from auricle.service.retention import signals, stored_files
 
-_KINDS = {"observation": observations.run, "file": submissions.run, "review": publishing.run_review}
+_KINDS = {
+    "observation": observations.run,
+    "file": submissions.run,
+    "review": publishing.run_review,
+    "export": exports.run,
+}
 # How soon work is found that another process queued, or that has waited out its back-off.
 _IDLE_S = 1.0
 _TIDY_EVERY_S = 3600

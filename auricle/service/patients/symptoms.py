@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import or_, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -20,6 +20,9 @@ class Symptom:
 
 
 NONE = "none"
+OF_ANOTHER = "The file gives another age or sex than this patient's: check whose recording it is."
+# In a list, after the urgent results and before all the routine ones.
+_PLACE_IF_ALARMING = -1
 # By the code that is stored, the gravest first.
 SYMPTOMS = {
     "chest-pain": Symptom("Chest pain or pressure", "chest pain", alarming=True),
@@ -43,7 +46,8 @@ class Reported:
     codes: tuple[str, ...]  # none if the patient did not say
     note: str | None
     sent_at: datetime
-    of_another: bool = False  # the file gives another age or sex than the patient's
+    recorded_at: datetime | None = None  # by the patient, where the file does not say
+    doubt: str | None = None  # for a clinician, about whose recording it is
 
     @property
     def alarming(self) -> bool:
@@ -74,34 +78,33 @@ def reported_with(recording: PatientRecording) -> Reported:
         codes=known(recording.symptoms.split()),
         note=recording.note,
         sent_at=recording.created_at,
-        of_another=recording.of_another,
+        recorded_at=recording.recorded_at,
+        doubt=OF_ANOTHER if recording.of_another else None,
     )
+
+
+def keep_place(session: Session, row: StoredAnalysis) -> None:
+    """Alarming symptoms must not wait among the routine results, whatever the ECG shows."""
+    if (reported := symptoms_of(session, row)) and reported.alarming:
+        row.urgency = min(row.urgency, _PLACE_IF_ALARMING)
 
 
 def symptoms_of(session: Session, row: StoredAnalysis) -> Reported | None:
     """None unless the patient sent the recording."""
-    return symptoms_by_analysis(session, [row]).get(row.id)
+    return reported_with(recording) if (recording := recording_of(session, row)) else None
 
 
-def symptoms_by_analysis(session: Session, rows: Iterable[StoredAnalysis]) -> dict[int, Reported]:
-    """For a list, in one query. A later analysis of the same Observation keeps the symptoms."""
-    rows = list(rows)
-    found = session.execute(
-        select(PatientRecording, Job.analysis_id, PatientAccount.server, PatientAccount.patient)
-        .join(Job, Job.id == PatientRecording.job_id)
-        .join(PatientAccount, PatientAccount.id == PatientRecording.account_id)
-        .where(PatientAccount.patient.in_({row.patient for row in rows}))
-        .where(
-            or_(
-                Job.analysis_id.in_([row.id for row in rows]),
-                PatientRecording.reference.in_({row.reference for row in rows}),
-            )
-        )
+def recording_of(session: Session, row: StoredAnalysis) -> PatientRecording | None:
+    """It holds for every analysis of that file or its Observation, while that is this patient's."""
+    is_same = PatientRecording.file_sha256 == row.input_sha256
+    theirs = select(PatientRecording).join(PatientAccount).filter_by(server=row.server, patient=row.patient)
+    return session.scalar(
+        theirs.where(is_same | (PatientRecording.reference == row.reference) if row.reference else is_same)
     )
-    return {
-        row.id: reported_with(recording)
-        for recording, analysis_id, server, patient in found
-        for row in rows
-        if (row.server, row.patient) == (server, patient)
-        and (row.id == analysis_id or (row.reference and row.reference == recording.reference))
-    }
+
+
+def symptoms_by_job(session: Session, jobs: Iterable[Job]) -> dict[int, Reported]:
+    """For recordings that have no result. Nothing is said of a patient whose record is restricted."""
+    sent = select(PatientRecording).join(PatientAccount).filter_by(restricted=False)
+    found = session.scalars(sent.where(PatientRecording.job_id.in_([job.id for job in jobs])))
+    return {recording.job_id: reported_with(recording) for recording in found}

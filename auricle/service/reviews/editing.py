@@ -20,6 +20,7 @@ from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.reviews import Reading
+from auricle.service.patients import symptoms
 from auricle.service.reviews import results
 
 MAX_EDITS = 50_000  # between two signatures, since each page applies them all
@@ -110,7 +111,7 @@ def claim(session: Session, row: StoredAnalysis, user: User, revision: int) -> R
     return reading
 
 
-def follow(row: StoredAnalysis, analysis: Analysis) -> None:
+def follow(session: Session, row: StoredAnalysis, analysis: Analysis) -> None:
     """Let the columns, which lists, alerts and later advice go by, say what this analysis does."""
     columns = stored_analyses.result_columns(analysis)
     if analysis.original and analysis.original.status != analysis.status:
@@ -123,6 +124,7 @@ def follow(row: StoredAnalysis, analysis: Analysis) -> None:
         )
     for name, value in columns.items():
         setattr(row, name, value)
+    symptoms.keep_place(session, row)
 
 
 def digest(value: object) -> str | None:
@@ -141,7 +143,7 @@ def _changed(
 ) -> results.Desk:
     desk = results.desk(session, row, machine)
     if row.verdict is None:  # else the signed version stands until it is amended
-        follow(row, desk.analysis)
+        follow(session, row, desk.analysis)
     reviews.record(
         session, row, action, user, revision=desk.revision, event_urgency=row.event_urgency, **details
     )

@@ -20,6 +20,7 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.reviews import Review
 from auricle.service.jobs import job_queue
+from auricle.service.patients import exports
 from auricle.service.reviews import editing, results
 
 MAX_TEXT = 2000
@@ -134,8 +135,9 @@ def _add(
         if not review.changes_findings and (last.conclusion, last.note) == (review.conclusion, review.note):
             raise InputError("nothing differs from the signed report, so there is nothing to amend")
     row.verdict = "confirmed" if analysis.is_final else "rejected"
-    editing.follow(row, analysis)
+    editing.follow(session, row, analysis)
     job_queue.queue_review(session, row, user.name)
+    exports.queue_if_allowed(session, row)
     reviews.record(
         session,
         row,

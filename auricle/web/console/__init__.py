@@ -18,7 +18,7 @@ from auricle.service import logs, settings
 from auricle.service.auth import logins
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.tables.analyses import StoredAnalysis
-from auricle.web.console import access, analysis, auditing, clinic, signing, uploads
+from auricle.web.console import access, analysis, auditing, clinic, invitations, signing, uploads
 from auricle.web.console.admin import changes, code_lists, operations, plugins, policy, priors, users
 from auricle.web.console.sign_in import account, chart, framing, restricted, single_sign_on
 
@@ -54,6 +54,7 @@ for _module in (
     analysis,
     signing,
     uploads,
+    invitations,
     policy,
     priors,
     code_lists,
@@ -89,7 +90,11 @@ def init_app(app: Flask) -> None:
 
 
 def _menus() -> dict[str, object]:
-    return {"menus": _LAUNCHED_MENUS if (user := g.get("user")) and user.fhir_user else _MENUS}
+    if (user := g.get("user")) and user.fhir_user:
+        return {"menus": _LAUNCHED_MENUS}
+    if user and user.role == "clinician" and invitations.is_on():
+        return {"menus": {"clinician": _MENUS["clinician"] | {"Invitations": "invitations.listing"}}}
+    return {"menus": _MENUS}
 
 
 @_console.after_request

@@ -79,7 +79,7 @@ def moment(analysis_id: int) -> Response:
 def report(analysis_id: int, form: str) -> Response:
     row = opened(analysis_id)
     analysis = results.standing(db(), row, _viewed(row, form))
-    header = reviews.header_of(row, reviews.review_of(db(), row))
+    header = reviews.header_of(row)
     document = clinical_report.clinical_report(
         analysis, waveforms.load_recording(db(), row, analysis), header
     )
@@ -91,7 +91,7 @@ def summary(analysis_id: int, form: str) -> Response:
     row = opened(analysis_id)
     if row.state != "current":
         abort(410, "This result no longer stands, so there is no summary to give the patient.")
-    header = reviews.header_of(row, reviews.review_of(db(), row))
+    header = reviews.header_of(row)
     # It is handed out today, and must not ask for what has been prescribed since.
     analysis = charts.advised(db(), row, results.as_signed(db(), row, _viewed(row, "summary")))
     return download_document(patient_summary(analysis, header), f"summary-{row.id}", form)
@@ -101,9 +101,7 @@ def _page(row: StoredAnalysis, status: int = 400, **context: object) -> Response
     desk, review = desks.load(db(), row), reviews.review_of(db(), row)
     analysis = charts.advised(db(), row, desk.analysis) if row.state == "current" else desk.analysis
     clock = Clock.of(row.started or analysis.started_at)
-    document = clinical_report.clinical_report(
-        analysis, None, reviews.header_of(row, review), with_summary=False
-    )
+    document = clinical_report.clinical_report(analysis, None, reviews.header_of(row), with_summary=False)
     return page(
         "analysis",
         status,

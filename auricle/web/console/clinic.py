@@ -16,6 +16,7 @@ from auricle.service.analyses.anticoagulation import overrides, unprotected
 from auricle.service.audit import audit_trail
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.ehr import charts
+from auricle.service.patients import symptoms
 from auricle.service.policy import policies
 from auricle.web.cds.cards import REASONS
 from auricle.web.console.access import area, login, me, opened, scope
@@ -66,7 +67,7 @@ def stale() -> Response:
 def failed() -> Response:
     listed = paged(lists.unanalysed(scope()))
     _record_list(jobs=[job.id for job in listed.rows])
-    return page("clinic/unanalysed", listed=listed)
+    return page("clinic/unanalysed", listed=listed, reported=symptoms.symptoms_by_job(db(), listed.rows))
 
 
 @routes.get("/anticoagulation")

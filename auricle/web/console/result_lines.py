@@ -8,6 +8,7 @@ from auricle.reports.content import wording
 from auricle.service.analyses import reviews, stored_analyses
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.reviews import Reading, Review
+from auricle.service.patients import symptoms
 from auricle.web.console import access
 from auricle.web.database import db
 
@@ -26,6 +27,7 @@ class Line:
     words: str = ""  # the start of the clinician's conclusion
     probability: str = ""
     burden: str = ""
+    reported: symptoms.Reported | None = None  # with a recording that the patient sent
 
 
 def line_of(row: StoredAnalysis) -> Line:
@@ -35,12 +37,17 @@ def line_of(row: StoredAnalysis) -> Line:
         state = _ENDED.get(row.state) or ("Signed" if row.verdict else "Waiting")
         return Line(review=state, withheld=True, urgency=row.event_urgency)
     state, event = _ENDED.get(row.state) or _review_state(row, review), _event(row)
+    reported = symptoms.symptoms_of(db(), row)
     if row.verdict == "rejected":
-        return Line(review=state, urgency=row.event_urgency, event=event, result="No finding")
+        return Line(
+            review=state, urgency=row.event_urgency, event=event, result="No finding", reported=reported
+        )
     words = " ".join(((review and review.conclusion) or "").split())
     words = words if len(words) <= _MOST_WORDS_LENGTH else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0]}…"
     # Green beside an event would say that all is well.
-    misleads = row.category == "no-af" and (row.worst_event or row.event_urgency != "routine")
+    misleads = row.category == "no-af" and (
+        row.worst_event or row.event_urgency != "routine" or (reported and reported.alarming)
+    )
     return Line(
         review=state,
         urgency=row.event_urgency,
@@ -50,6 +57,7 @@ def line_of(row: StoredAnalysis) -> Line:
         words="" if event and words.casefold().startswith(event.rstrip("…").casefold()) else words,
         probability="" if row.verdict or row.probability is None else wording.chance(row.probability),
         burden=wording.percent(row.burden) if row.burden else "",
+        reported=reported,
     )
 
 

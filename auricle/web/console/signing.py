@@ -134,7 +134,7 @@ def version(analysis_id: int, number: int, form: str) -> Response:
     reviews.record(db(), row, "analysis.viewed", me(), form=form, version=number)
     db().commit()
     analysis = results.as_signed(db(), row, version=number)
-    header = reviews.header_of(row, versions[number - 1])
+    header = reviews.header_of(row)
     document = clinical_report.clinical_report(
         analysis, waveforms.load_recording(db(), row, analysis), header
     )

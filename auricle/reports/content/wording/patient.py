@@ -1,5 +1,6 @@
 """The sentences of the patient's summary, in plain words."""
 
+import re
 from dataclasses import dataclass
 
 from auricle.core.model.analysis import Category
@@ -73,6 +74,19 @@ REJECTED = Words(
     f"Ask your clinic what the clinician found. Get in touch soon if you have {SYMPTOMS}.",
     "Ask your clinic whether it needs a new recording.",
 )
+NOT_VALID = Words(
+    "A clinician could not use this recording",
+    "A clinician looked at this recording and found that it cannot give a result for you. "
+    f"Do not rely on any result that you saw for it before. {_UNKNOWN}",
+    f"Ask your clinic what to do next. Get in touch soon if you have {SYMPTOMS}.",
+    REJECTED.again,
+)
+AMENDED = "A clinician has changed this result. It takes the place of the one that you may have seen before."
+CORRECTED = "This is not the same as the computer's first result. Go by this one."
+NOT_URGENT = "The computer had marked this recording as urgent, but the clinician found that it is not."
+MARKED_URGENT = "The clinician marked this recording as urgent."
+AS_WRITTEN = f"Go by what the clinician wrote below. Do see a doctor if you have {SYMPTOMS}."
+FOR_DOCTORS = "These words were written for other doctors. Ask your clinic to explain any that are not clear."
 ABOUT_AF = (
     "Atrial fibrillation (AF) is a common uneven heart rhythm. It raises the risk of a stroke, and treatment "
     "lowers that risk. This check cannot rule out other heart problems."
@@ -162,6 +176,17 @@ def plain_event(events: list[Event]) -> str:
     if worst.kind in ("bradycardia", "tachycardia") and worst.rate_bpm:
         return f"{said} (about {worst.rate_bpm:.0f} beats a minute for {duration(worst.duration_s)})"
     return said
+
+
+def urgent_headline(urgency: str, is_signed: bool) -> str:
+    headline = BY_URGENCY[urgency].headline
+    return headline.replace("may show", "shows") if is_signed else headline
+
+
+def by_a_clinician(found: str) -> str:
+    """What was found, once a clinician has signed it as their own."""
+    found = found.replace("The computer", "The clinician")
+    return re.sub(r"\bIt (?=also found|did not find|could not (tell|check)|checked)", "They ", found)
 
 
 def without_repeats(found: str) -> str:

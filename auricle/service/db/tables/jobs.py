@@ -30,7 +30,7 @@ class Job(Base):
     )
 
     id: Mapped[int] = mapped_column(Serial, primary_key=True)
-    kind: Mapped[str]  # observation, file or review
+    kind: Mapped[str]  # observation, file, review, or export of a patient's recording
     state: Mapped[str] = mapped_column(default="queued")  # queued, running, done or failed
     trigger: Mapped[str]  # see jobs.Trigger
     actor: Mapped[str]

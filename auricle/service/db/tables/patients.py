@@ -11,7 +11,10 @@ from auricle.service.db.tables.base import Base
 
 class PatientAccount(Base):
     __tablename__ = "patient_accounts"
-    __table_args__ = (Index(None, "patient", "server", unique=True),)
+    __table_args__ = (
+        Index(None, "patient", "server", unique=True),
+        {"sqlite_autoincrement": True},  # the audit trail names accounts, so an id is never used twice
+    )
 
     id: Mapped[int] = mapped_column(Serial, primary_key=True)
     number: Mapped[str] = mapped_column(unique=True)  # random; what the patient signs in with

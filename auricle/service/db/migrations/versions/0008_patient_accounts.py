@@ -33,6 +33,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_patient_accounts"),
         sa.UniqueConstraint("number", name="uq_patient_accounts_number"),
         sa.UniqueConstraint("link_hash", name="uq_patient_accounts_link_hash"),
+        sqlite_autoincrement=True,
     )
     op.create_index(
         "ix_patient_accounts_patient_server", "patient_accounts", ["patient", "server"], unique=True
