@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import dataclass, field
 
-from sqlalchemy import update
+from sqlalchemy import select, update
 
 from auricle.fhir.client.smart_auth import jwks
 from auricle.service.auth import logins, providers, tokens, users
@@ -15,11 +15,15 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.cds import CdsIssuer
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.db.tables.servers import Server, WriteNotice
+from auricle.service.patients import sessions
 from auricle.service.reviews import signatures
+from auricle.web.portal.access import COOKIE
 from tests.support import cds
 from tests.support.analyses import event, holter, with_events
 from tests.support.console import store
+from tests.support.patients import set_rules
 from tests.support.service import add_server
 
 # Each result's server, patient and sender. The same id on another server is another person.
@@ -42,11 +46,15 @@ SCOPES = {
     "with-reason": set(RESULTS),  # a clinician who has said why they open the restricted one
     "ward": {*ON_WARD, "own-file"},  # a clinician limited to that server
     "launched": {"ours", "restricted"},  # from the chart of Patient/p on the ward
+    "patient": {"ours"},  # Patient/p of the ward, on their own page
+    "other-patient": {"neighbours"},
     "token": {*ON_WARD, "distant"},
     "ward-token": {*ON_WARD, "tokens-file"},
     "cds-client": {"ours", "restricted"},  # of the ward, asking about Patient/p
     "fhir-server": set(),  # the ward's, with its Subscription's secret
 }
+# By a result of theirs, the patients who have a page, in the order of their accounts.
+_PAGES = {"patient": "ours", "other-patient": "neighbours", "absent-patient": "distant"}
 _SECRET = "placeholder-secret"
 
 
@@ -86,6 +94,12 @@ class Site:
         with transaction() as session:
             self._add_users(session)
             self._trust_programs(session, server_url)
+            for visitor, result in _PAGES.items():
+                server, patient, _ = RESULTS[result]
+                session.add(
+                    PatientAccount(number=visitor, server=server, patient=patient, name=name_of(result))
+                )
+        set_rules()
         analysis = with_events(holter(1, 2), event())
         for result in RESULTS:
             self._add_result(result, analysis)
@@ -94,7 +108,9 @@ class Site:
     def sign_everyone_in(self):
         for name in SCOPES:
             caller = self.callers[name] = Caller(self.app.test_client(), self.bearers.get(name))
-            if name not in ("nobody", *self.bearers):
+            if name in _PAGES:
+                self._let_patient_in(caller, name)
+            elif name not in ("nobody", *self.bearers):
                 self._sign_in(caller, name)
             caller.csrf = re.search(r'name="csrf_token" value="(.*?)"', caller.client.get("/login").text)[1]
 
@@ -106,6 +122,12 @@ class Site:
                 logins.login_of(session, token).reasons_given = [self.ids["restricted"]["result"]]
         with caller.client.session_transaction() as cookie:
             cookie["login"] = token
+
+    def _let_patient_in(self, caller, name):
+        with transaction() as session:
+            account = session.scalar(select(PatientAccount).filter_by(number=name))
+            # Sent with every request, though a browser would keep it to the patient's page.
+            caller.client.set_cookie(COOKIE, sessions.start(session, account, "", remembered=False))
 
     def _add_users(self, session):
         more = {"with-reason": {}, "ward": {"servers": ["ward"]}}

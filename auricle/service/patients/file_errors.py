@@ -26,7 +26,7 @@ _PLAIN = {
     r"truncated|cut short|checksum|damaged|corrupt|^row \d|is empty": (
         "This file is damaged or incomplete. Save it from your device's app again, and send it unchanged."
     ),
-    r"no ECG|not an ECG": "We found no heart recording in this file. Check that you chose the right one.",
+    r"no ECG|not an ECG(?! or)": "We found no heart recording in this file. Check that you chose the right one.",
 }
 _OTHERWISE = "We cannot read this kind of file. Send it just as your device's app saved it, or ask your clinic for help."
 

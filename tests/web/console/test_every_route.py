@@ -14,8 +14,13 @@ ANYONE = set(SCOPES)
 CLINICIANS = {"clinician", "with-reason", "ward", "launched"}
 ADMIN, AUDITOR = {"admin"}, {"auditor"}
 STAFF = CLINICIANS | ADMIN | AUDITOR
+PATIENTS = {"patient", "other-patient"}
 TOKENS = {"token", "ward-token"}
 FROM_EHRS = {"ours", "neighbours", "distant"}
+# A patient who is known only from files is invited by a clinician who sees all of those.
+INVITERS = {name: SCOPES[name] - {"restricted"} for name in ("clinician", "launched")}
+INVITERS |= {"with-reason": set(RESULTS), "ward": {"ours", "neighbours"}}
+SIGN_IN_PAGES, SIGN_OUTS = ("/login", "/patient/sign-in"), ("/logout", "/patient/sign-out")
 HOOK = {"hook": "patient-view", "hookInstance": "1", "context": {"patientId": "p"}}
 
 
@@ -71,6 +76,27 @@ TABLE = [
     # Uploads
     Route("GET POST", "/upload", CLINICIANS - {"launched"}),
     Route("GET", "/upload/{job}", CLINICIANS, only={"ward": {"own-file"}, "clinician": {"others-file"}}),
+    # Invitations, of the ward's two patients and of one on another server
+    Route("GET POST", "/invitations", CLINICIANS, lists=FROM_EHRS),
+    Route("GET POST", "/invitations/1", CLINICIANS),
+    Route("GET POST", "/invitations/2", CLINICIANS - {"launched"}),
+    Route("GET POST", "/invitations/3", {"clinician", "with-reason"}),
+    Route("GET POST", "/analyses/{result}/invitation", CLINICIANS, gives=(200, 303, 400), only=INVITERS),
+    # The patient's page. tests/web/portal has the links and providers that work.
+    Route("GET", "/patient/static/portal.css", ANYONE),
+    Route("GET POST", "/patient/join/no-such-link", ANYONE, gives=(303, 410)),
+    Route("GET POST", "/patient/sign-in", ANYONE, gives=(200, 303, 403, 429)),
+    Route("GET", "/patient/sso/begin/staff", ANYONE, gives=(404,)),
+    Route("GET", "/patient/sso/callback", ANYONE, gives=(403,)),
+    Route("GET POST", "/patient/nowhere", ANYONE, gives=(404,)),
+    Route("GET", "/patient/", PATIENTS, lists=FROM_EHRS),
+    Route("GET", "/patient/checking", PATIENTS),
+    Route("GET", "/patient/recordings/{result}", PATIENTS),
+    Route("GET", "/patient/recordings/{result}/result.pdf", PATIENTS),
+    Route("GET POST", "/patient/send", PATIENTS),
+    Route("GET POST", "/patient/account", PATIENTS),
+    Route("GET", "/patient/my-data.zip", PATIENTS),
+    Route("POST", "/patient/sign-out", PATIENTS),
     # Administration
     Route("GET POST", "/admin/settings", ADMIN),
     Route("POST", "/admin/save", ADMIN),
@@ -156,11 +182,13 @@ def faults(site, route, method, visitor, result):
     before = head()
     response = site.callers[visitor].ask(method, route.path.format(**site.ids.get(result, {})), route.json)
     status, named = response.status_code, named_in(response, visitor)
-    is_sent_to_sign_in = (status == 303 and "?next=" in response.location) or response.location == "/login"
+    is_sent_to_sign_in = (
+        status == 303 and "?next=" in response.location
+    ) or response.location in SIGN_IN_PAGES
     if leaked := named - readable(visitor):
         yield f"names {sorted(leaked)}"
     if is_served(route, visitor, result):
-        if status not in route.usual(method) or (is_sent_to_sign_in and route.path != "/logout"):
+        if status not in route.usual(method) or (is_sent_to_sign_in and route.path not in SIGN_OUTS):
             yield f"is refused with {status}"
         if missing := (route.lists & readable(visitor)) - named:
             yield f"omits {sorted(missing)}"
@@ -191,15 +219,30 @@ def test_a_route_serves_its_roles_within_their_scope_and_no_one_else(site, route
         for result in results_for(visitor)
         for fault in faults(site, route, method, visitor, result)
     ]
-    if route.path == "/logout":
+    if route.path in SIGN_OUTS:
         site.sign_everyone_in()
     assert not found, "\n".join(found)
 
 
 def test_every_form_needs_its_own_sessions_token(site):
     for route in TABLE:
-        if "POST" in route.methods and (admitted := sorted(route.admits & STAFF)):
+        if (
+            "POST" in route.methods
+            and not route.path.startswith("/patient/")
+            and (admitted := sorted(route.admits & STAFF))
+        ):
             path = route.path.format(**site.ids["ours"])
             for data in {}, {"csrf_token": site.callers["nobody"].csrf}:
                 response = site.callers[admitted[0]].client.post(path, data=data)
                 assert (response.status_code, "expired" in response.text) == (400, True), path
+
+
+@pytest.mark.parametrize(
+    "path", ["/patient/send", "/patient/account", "/patient/sign-out", "/patient/sign-in"]
+)
+def test_a_patients_form_needs_its_own_sessions_token(site, path):
+    response = site.callers["patient"].client.post(
+        path, data={"csrf_token": site.callers["other-patient"].csrf}
+    )
+    assert response.status_code == 400
+    assert "open for too long" in response.text or "Nothing was changed" in response.text

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from auricle.fhir.write.patient_recordings import IDENTIFIER
 from auricle.service.analyses import analysing
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -28,11 +29,7 @@ def analyse(reference):
 
 
 def sent_by(server, patient):
-    return [
-        each
-        for each in server.search("Observation", patient=patient)
-        if "note" in each and "component" in each
-    ]
+    return [each for each in server.search("Observation", patient=patient) if IDENTIFIER in str(each)]
 
 
 def test_a_recording_joins_the_worklist_with_its_symptoms(phone, patient, clinician, fhir_server):
