@@ -38,7 +38,9 @@ STOPWATCH = """() => {
     new MutationObserver(changes => {
         if (changes.some(({ target, oldValue }) => target.ariaLabel !== oldValue))
             setTimeout(() => done?.(performance.now() - began));
-    }).observe(document.getElementById("view"), { subtree: true, attributeFilter: ["aria-label"], attributeOldValue: true });
+    }).observe(document.getElementById("view"), {
+        subtree: true, attributeFilter: ["aria-label"], attributeOldValue: true,
+    });
 }"""
 
 

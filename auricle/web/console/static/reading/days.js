@@ -34,7 +34,8 @@ function drawDay(canvas, day, width, height) {
   const pen = sheet(canvas, width, height);
   const marksAt = height - MARKS - HOURS - 3;
   for (let hour = 0; hour < 24; hour += 3) fill(pen, COLOURS.rule, Math.round((hour * width) / 24), 0, 1, height);
-  rateTrend(pen, row(1, marksAt - 1));
+  const yOf = rateTrend(pen, row(1, marksAt - 1));
+  for (const bpm of height > 80 ? [50, 100, 150] : [100]) write(pen, bpm, 3, yOf(bpm) + 3, { size: 9, halo: true });
   markBand(pen, row(marksAt, MARKS));
   hourlyBurden(pen, row(marksAt + MARKS + 1, HOURS));
   canvas.onclick = ({ offsetX, offsetY }) => goToPixel(row(), offsetX, Math.abs(offsetY - marksAt - MARKS / 2) <= MARKS / 2 + 2);

@@ -2,7 +2,6 @@
 import { byId, state, update } from "./state.js";
 
 const MOST_KEPT = 120;
-const RETRY_MS = 3000;
 let kept = [];
 
 const hasCome = ({ content }) => content;
@@ -24,7 +23,6 @@ export function stretch({ start_s, end_s, leads, columns_per_s, spare_s = 0, ahe
   const { duration_s, revision } = state.reading;
   const how = new URLSearchParams({ leads, columns_per_s: Math.max(Math.ceil(columns_per_s), 1), filter: state.filter }).toString();
   const [first_s, last_s] = [Math.max(start_s, 0), Math.min(end_s, duration_s)];
-  kept = kept.filter(({ failedAt }) => !failedAt || performance.now() - failedAt < RETRY_MS);
   const covering = kept.filter((entry) => entry.how === how && entry.start_s <= first_s && entry.end_s >= last_s);
   const current = covering.filter((entry) => entry.revision === revision);
   const entry = current.find(hasCome) ?? current[0] ?? request(how, revision, Math.max(first_s - spare_s, 0), last_s + spare_s);
@@ -41,7 +39,7 @@ function request(how, revision, start_s, end_s) {
       if (entry.isAwaited) update({ arrivals: state.arrivals + 1, lacking: "" });
     })
     .catch((error) => {
-      entry.failedAt = performance.now();
+      kept = kept.filter((other) => other !== entry); // so that the next move asks again
       if (entry.isAwaited) update({ lacking: `The signal could not be loaded. ${error.message}` });
     });
   return entry;
