@@ -234,8 +234,8 @@ def test_an_upload_fits_the_server_and_is_stored_once(name, named, vendor, fhir_
     proxy, client = vendor(name, named)
     patient = fhir_server.add({"resourceType": "Patient", "meta": OWNED})
     recording = simulate_ecg("sinus", 2).recording()
-    if name == "medplum":  # twelve leads of 100 s, which is over 1 MB
-        (lead,) = simulate_ecg("sinus", 100).recording().leads
+    if name == "medplum":  # twelve leads of 130 s, which is over 1 MB
+        (lead,) = simulate_ecg("sinus", 130).recording().leads
         recording = replace(recording, leads=tuple(replace(lead, name=f"L{n}") for n in range(12)))
     assert upload(client, recording, patient) == upload(client, recording, patient)
     assert len(fhir_server.search("Observation", patient=patient, code=codes.ECG[1])) == 1

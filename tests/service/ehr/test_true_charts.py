@@ -243,7 +243,7 @@ def test_a_refused_correction_is_told_until_it_is_made(
 ):
     first = trigger(ecg)
     (row,), other = rows(StoredAnalysis), add_patient(fhir_server)
-    hospital.intercept = refusing(f'"id": "{row.report.partition("/")[2]}"')
+    hospital.intercept = refusing(f'"id":"{row.report.partition("/")[2]}"')
     if event == "deleted":
         fhir_server.http.delete(ecg)
     elif event == "changed":
