@@ -48,13 +48,14 @@ _reading: dict[tuple[str, str], tuple[threading.Thread, list[bool]]] = {}
 _reading_lock = threading.Lock()
 
 
-def read(client: FhirClient, server: str, fetched: Fetched) -> Chart | None:
-    """Read and store the chart, for the analysis of this Observation. None while charts are off."""
-    source = fetched.source
-    if (found := _read(client, server, source.patient, person=fetched.person)) is None:
+def read(client: FhirClient, server: str, patient: str, fetched: Fetched | None = None) -> Chart | None:
+    """Read and store the chart, for the analysis of this Observation or of a file. None while charts are off."""
+    if (found := _read(client, server, patient, person=fetched.person if fetched else None)) is None:
         return None
     with transaction() as session:
-        return _with_signed_af(session, found[0], server, source.patient, source.reference)
+        return _with_signed_af(
+            session, found[0], server, patient, fetched.source.reference if fetched else None
+        )
 
 
 def refresh(server: str, patient: str, within_s: float = 0.35) -> bool:

@@ -135,7 +135,7 @@ def _report(lease: Lease, client: FhirClient, fetched: Fetched, latest: StoredAn
         # From here on, an erasure finds the job and its file, and the job loses its lease.
         request = {"input": asdict(given)}
         lease.hold(session, patient=source.patient, version=source.version or job.version, request=request)
-    chart = charts.read(client, job.server or "", fetched)
+    chart = charts.read(client, job.server or "", source.patient, fetched)
     if latest and unchanged:
         _complete(lease, client, latest, source)
         return

@@ -20,7 +20,7 @@ _CHART_WAIT_S = 3.0
 
 def chart_for(job: Job) -> Chart | None:
     """None if the EHR is slow: the patient may be waiting to hear of a danger, and advice follows a later chart."""
-    if not (server := job.server):
+    if not ((server := job.server) and (patient := job.patient)):
         return None
     found: list[Chart | None] = []
 
@@ -28,7 +28,7 @@ def chart_for(job: Job) -> Chart | None:
         try:
             with transaction() as session:
                 client = servers.client(servers.find(session, server))
-            found.append(charts.read(client, server, job.patient))
+            found.append(charts.read(client, server, patient))
         except (AuricleError, *LOCAL_FAULTS) as error:
             logs.event("chart.unread", error, server=server)
 

@@ -8,6 +8,7 @@ import pytest
 
 from auricle.fhir import codes
 from auricle.service.db.tables.analyses import StoredAnalysis
+from auricle.service.db.tables.patients import PatientAccount
 from tests.support import reviews, traces
 from tests.support.analyses import strip, with_events
 from tests.support.console import PASSWORD, fields_of, store
@@ -87,7 +88,9 @@ def test_one_patient_never_reaches_anothers(each_database, phone, patient, fhir_
     assert "Private-note-x" not in said and "Unusually tired" not in said and patient not in said
 
 
-def test_a_page_for_one_known_from_files_holds_only_those_with_their_name(hospital, clinician, new_phone):
+def test_a_page_for_one_known_from_files_holds_only_those_with_their_name(
+    hospital, clinician, new_phone, cli
+):
     for name in "Ashdown", "Birch":
         reviews.sign(store(AF, name, patient="12", patient_name=name))
     made = clinician.post("/analyses/1/invitation", action="invite")
@@ -96,6 +99,8 @@ def test_a_page_for_one_known_from_files_holds_only_those_with_their_name(hospit
     assert [phone.get(f"/patient/recordings/{number}").status_code for number in (1, 2)] == [200, 404]
     assert "under another name" in clinician.post("/analyses/2/invitation", action="invite").text
     assert "Waiting for a clinician" in phone.read(phone.send(strap()))
+    cli("patient", "erase", "12", "--uploads", "--reason", "asked", "--no-compact")
+    assert rows(PatientAccount) == []
 
 
 def test_a_series_counts_each_recording_once_and_keeps_its_class_for_the_clinician(phone, clinician):

@@ -39,6 +39,7 @@ def test_a_recording_joins_the_worklist_with_its_symptoms(phone, patient, clinic
     )
     (row,) = rows(StoredAnalysis)
     assert (row.server, row.patient, row.status, int(row.age_years)) == ("hospital", patient, "af", 70)
+    assert row.known_af is False  # so the chart was read
     assert "From the patient: palpitations" in text_of(clinician.get("/worklist"))
     reading = clinician.get(f"/analyses/{row.id}")
     assert f"Sent by the patient. Palpitations. {MARKUP}" in text_of(reading)
