@@ -43,7 +43,8 @@ def patient_summary(analysis: Analysis, header: Header = ANONYMOUS) -> Document:
         subject=header.subject or "",
         facts=[(label, value) for label, value in facts if label in ("Patient", "Recorded", "Status")],
         verdict=Verdict(tone, words.headline, ""),
-        warnings=[plain.AMENDED] if analysis.signature and analysis.signature.earlier else [],
+        warnings=([plain.AMENDED] if signature and signature.earlier else [])
+        + plain.unread_part(analysis.warnings),
         sections=[
             *section("What was found?", Paragraph(found)),
             *section("Should I see a doctor?", Paragraph(words.doctor, "strong" if pressing else "plain")),
@@ -210,7 +211,9 @@ def _details(analysis: Analysis) -> list[str]:
         rest = "" if checked == recorded else f" of the {recorded} recorded; the rest was not clear enough"
         return [f"It checked {checked}{rest}.", *brief]
     lasted = wording.duration(detection.burden * beats.analysable_s)
-    details = [f"The heartbeat was uneven for {lasted} of the {checked} that were checked."]
+    details = [
+        f"The heartbeat was uneven for {'all' if lasted == checked else lasted} of the {checked} that were checked."
+    ]
     if not analysis.has_waveform:
         details.append("This recording holds only the timing of your beats, so an ECG is needed to be sure.")
     return details

@@ -13,7 +13,8 @@ from auricle.fhir import codes
 from auricle.reports.content.clock import Clock
 from auricle.reports.content.document import Document
 from auricle.reports.content.patient_summary import patient_summary
-from auricle.service.analyses import reviews
+from auricle.reports.content.wording import patient as plain
+from auricle.service.analyses import reviews, stored_analyses
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
@@ -142,6 +143,13 @@ def summary_of(session: Session, entry: Entry) -> Document | None:
         return None
     analysis = charts.advised(session, row, results.as_signed(session, row))
     return patient_summary(analysis, reviews.header_of(row))
+
+
+def cautions_of(session: Session, entry: Entry) -> list[str]:
+    """Those that give no result away, for a recording that waits for its signature."""
+    if entry.state != "waiting" or entry.row is None:
+        return []
+    return plain.unread_part(stored_analyses.load_analysis(session, entry.row).warnings)
 
 
 def _stands(row: StoredAnalysis) -> bool:

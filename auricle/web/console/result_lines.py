@@ -1,6 +1,7 @@
 """What a list says of a result: the clinician's finding once it is signed, and next to nothing while it is withheld."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 from auricle.core.model.analysis import Category
@@ -20,6 +21,7 @@ _MOST_WORDS_LENGTH = 70
 class Line:
     review: str
     withheld: bool = False
+    alarming: bool = False  # by the patient's symptoms
     urgency: str | None = None
     event: str = ""
     result: str = "Restricted"
@@ -32,25 +34,23 @@ class Line:
 
 def line_of(row: StoredAnalysis) -> Line:
     review = reviews.review_of(db(), row) if row.verdict else None
+    reported = symptoms.symptoms_of(db(), row)
+    line = partial(Line, urgency=row.event_urgency, alarming=bool(reported and reported.alarming))
     if access.is_withheld(row):
         # Its urgency shows, or a critical result could wait unseen.
         state = _ENDED.get(row.state) or ("Signed" if row.verdict else "Waiting")
-        return Line(review=state, withheld=True, urgency=row.event_urgency)
+        return line(review=state, withheld=True)
     state, event = _ENDED.get(row.state) or _review_state(row, review), _event(row)
-    reported = symptoms.symptoms_of(db(), row)
     if row.verdict == "rejected":
-        return Line(
-            review=state, urgency=row.event_urgency, event=event, result="No finding", reported=reported
-        )
+        return line(review=state, event=event, result="No finding", reported=reported)
     words = " ".join(((review and review.conclusion) or "").split())
     words = words if len(words) <= _MOST_WORDS_LENGTH else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0]}…"
     # Green beside an event would say that all is well.
     misleads = row.category == "no-af" and (
         row.worst_event or row.event_urgency != "routine" or (reported and reported.alarming)
     )
-    return Line(
+    return line(
         review=state,
-        urgency=row.event_urgency,
         event=event,
         result=_result(row),
         tone=row.category if row.state == "current" and not misleads else "",

@@ -40,6 +40,7 @@ def recording(key: str) -> Response:
     return page(
         "recording",
         entry=entry,
+        cautions=entries.cautions_of(db(), entry),
         summary=entries.summary_of(db(), entry),
         series=series.progress_of(db(), my_entries()) if entry is my_entries()[0] and entry.own else [],
         checking=_checking(),

@@ -162,7 +162,7 @@ def test_no_trace_is_left_and_nothing_brings_the_person_back(
         patient_lookups.poll(session, "hospital", [ehr.person])
     assert cds.call(web, context={"patientId": ehr.person}).json == {"cards": []}
     client = servers.client(rows(Server)[0])
-    assert charts.read(client, "hospital", fetch(client, ehr.ecg)) is None
+    assert charts.read(client, "hospital", (ecg := fetch(client, ehr.ecg)).source.patient, ecg) is None
     backfill()
     assert rows(Job, reference=ehr.ecg) == rows(PatientLookup) == []
     assert "the patient was erased" in trigger(ehr.ecg).reason

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from auricle.fhir import codes
 from auricle.fhir.write.patient_recordings import IDENTIFIER
 from auricle.service.analyses import analysing
 from auricle.service.db.database import transaction
@@ -12,10 +13,10 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.jobs import job_queue, worker
-from tests.support import reviews
+from tests.support import device_files, reviews
 from tests.support.console import MARKUP, listed, text_of
 from tests.support.fhir_server import add_ecg, add_patient, reports
-from tests.support.patients import invite, set_rules, strap, watch
+from tests.support.patients import BORN, invite, set_rules, strap, watch
 from tests.support.service import drain_without_waiting, rows
 from tests.web.portal.test_joining import change
 
@@ -176,3 +177,26 @@ def test_signed_af_from_a_watch_counts_as_known_beside_a_later_ecg(phone, patien
     assert "already lists AF" not in phone.read(phone.send(watch("af")))  # it is no evidence for itself
     analyse(add_ecg(fhir_server, patient, "sinus"))
     assert rows(StoredAnalysis)[1].known_af
+
+
+def test_a_patient_is_told_when_only_one_recording_of_a_file_was_checked(phone):
+    both = [(f"2021-03-0{day} 10:11:12", device_files.FS_HZ, device_files.ECG_UV) for day in (5, 6)]
+    page = phone.send(device_files.withings(both).encode(), "signal.csv")
+    assert "only one was checked" in phone.read(page)
+    set_rules(results="at-once")
+    assert "only one was checked" in phone.read(page)
+
+
+def test_a_restricted_patients_recording_is_restricted_but_its_alarm_shows(
+    hospital, fhir_server, new_phone, clinician
+):
+    set_rules(write_to_ehr=True, results="at-once")
+    label = {"system": f"{codes.HL7}/v3-Confidentiality", "code": "R"}
+    private = fhir_server.add({"resourceType": "Patient", "birthDate": BORN, "meta": {"security": [label]}})
+    (phone := new_phone()).join(invite(private))
+    assert "signs of atrial fibrillation" in phone.read(phone.send(watch("af"), symptoms="chest-pain"))
+    said = text_of(clinician.get("/worklist"))
+    assert "Restricted result" in said and "Alarming symptoms" in said and "chest pain" not in said
+    for written in *sent_by(fhir_server, private), *reports(fhir_server, private):
+        assert label in written["meta"]["security"]
+    assert rows(StoredAnalysis)[0].written_at

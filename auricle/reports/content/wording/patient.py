@@ -1,6 +1,7 @@
 """The sentences of the patient's summary, in plain words."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from auricle.core.model.analysis import Category
@@ -87,6 +88,10 @@ NOT_URGENT = "The computer had marked this recording as urgent, but the clinicia
 MARKED_URGENT = "The clinician marked this recording as urgent."
 AS_WRITTEN = f"Go by what the clinician wrote below. Do see a doctor if you have {SYMPTOMS}."
 FOR_DOCTORS = "These words were written for other doctors. Ask your clinic to explain any that are not clear."
+_ONE_OF_SEVERAL = (
+    "The file holds more than one recording, and only one was checked. "
+    "Each of the others needs a file of its own."
+)
 ABOUT_AF = (
     "Atrial fibrillation (AF) is a common uneven heart rhythm. It raises the risk of a stroke, and treatment "
     "lowers that risk. This check cannot rule out other heart problems."
@@ -176,6 +181,14 @@ def plain_event(events: list[Event]) -> str:
     if worst.kind in ("bradycardia", "tachycardia") and worst.rate_bpm:
         return f"{said} (about {worst.rate_bpm:.0f} beats a minute for {duration(worst.duration_s)})"
     return said
+
+
+def unread_part(warnings: Iterable[str]) -> list[str]:
+    """From the reader's warnings. The patient may take the result to hold for all that is in their file."""
+    is_partial = any(
+        re.search(r"[Oo]nly (the newest|the longest|one sheet) was read", each) for each in warnings
+    )
+    return [_ONE_OF_SEVERAL] if is_partial else []
 
 
 def urgent_headline(urgency: str, is_signed: bool) -> str:
