@@ -1,5 +1,6 @@
 """Getting deleted rows out of the database's own files."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,6 +21,7 @@ def compact() -> None:
                 # An earlier release left old copies of rows in free pages, which no deletion now would reach.
                 connection.exec_driver_sql("VACUUM")
             else:
+                _outwait_older_writers(connection)
                 connection.exec_driver_sql(f"SET lock_timeout = '{_WAIT_S}s'")
                 # ANALYZE too, as the planner's statistics hold samples of each column.
                 tables = sorted(name for name in Base.metadata.tables if not name.startswith("audit"))
@@ -28,6 +30,22 @@ def compact() -> None:
         raise AuricleError(str(error.orig).partition("\n")[0]) from None
     if not empty_log(_WAIT_S):
         raise AuricleError("another process, such as a backup, is still reading the database as it was")
+
+
+def _outwait_older_writers(connection: Connection) -> None:
+    """PostgreSQL copies deleted rows along while an older transaction writes, even to another of its databases."""
+
+    def oldest_and_next() -> tuple[int, int]:
+        oldest, following, _ = (
+            connection.exec_driver_sql("SELECT txid_current_snapshot()::text").scalar_one().split(":")
+        )
+        return int(oldest), int(following)
+
+    after_deletion, deadline = oldest_and_next()[1], time.monotonic() + _WAIT_S
+    while oldest_and_next()[0] < after_deletion:
+        if time.monotonic() > deadline:
+            raise AuricleError("an older transaction is still open on the PostgreSQL server")
+        time.sleep(0.1)
 
 
 def empty_log(wait_s: float) -> bool:

@@ -3,7 +3,7 @@ import threading
 from contextlib import closing
 
 import pytest
-from sqlalchemy import update
+from sqlalchemy import NullPool, create_engine, make_url, update
 
 from auricle.config import environment
 from auricle.fhir import codes
@@ -26,7 +26,7 @@ from tests.support import cds, reviews, traces
 from tests.support.analyses import strip
 from tests.support.console import store, trail
 from tests.support.fhir_server import LocalServer, add_ecg, add_patient, reports
-from tests.support.service import add_server, eventually, rows
+from tests.support.service import add_server, eventually, rows, service_url
 
 pytestmark = pytest.mark.usefixtures("text_form_only")
 
@@ -304,3 +304,15 @@ def test_a_doubtful_request_erases_nothing(cli, arguments, cause):
 def test_a_mistyped_home_does_not_pass_for_an_erasure(cli, home):
     assert "there is no site" in cli("patient", "erase", "p", "--uploads", "--reason", "r").stderr
     assert list(home.iterdir()) == []
+
+
+def test_a_writer_in_another_database_of_the_server_leaves_no_remnant_unsaid(postgres, cli, monkeypatch):
+    store(strip()[0], patient="p", patient_name=NAME)
+    elsewhere = make_url(service_url("AURICLE_TEST_POSTGRES_URL")).set(drivername="postgresql+psycopg")
+    with create_engine(elsewhere, poolclass=NullPool).connect() as other, monkeypatch.context() as patch:
+        other.exec_driver_sql("SELECT txid_current()")
+        patch.setattr(scrubbing, "_WAIT_S", 0.05)
+        result = cli("patient", "erase", "p", "--uploads", "--reason", "They asked.")
+    assert (result.exit_code, "an older transaction is still open" in result.stderr) == (1, True)
+    assert cli("patient", "erase", "p", "--uploads", "--reason", "They asked.").exit_code == 0
+    assert traces.holding(traces.files(), NAME) == set()
