@@ -122,7 +122,7 @@ def entries_of(session: Session, account: PatientAccount) -> list[Entry]:
 
     entries = []
     for own, job in sent:
-        first, of_file = rows.get(job.analysis_id), recordings.pop(own.file_sha256, [])
+        first, of_file = rows.get(job.analysis_id or 0), recordings.pop(own.file_sha256, [])
         if versions := of_file + recordings.pop((first and first.reference) or "", []):
             entries.append(entry(versions, own, job))
         else:

@@ -28,7 +28,9 @@ _PLAIN = {
     ),
     r"no ECG|not an ECG(?! or)": "We found no heart recording in this file. Check that you chose the right one.",
 }
-_OTHERWISE = "We cannot read this kind of file. Send it just as your device's app saved it, or ask your clinic for help."
+_OTHERWISE = (
+    "We cannot read this kind of file. Send it just as your device's app saved it, or ask your clinic."
+)
 
 
 def in_plain_words(reason: str) -> str:

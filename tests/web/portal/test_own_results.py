@@ -76,7 +76,7 @@ def test_of_the_clinics_recordings_only_signed_and_open_ones_are_shown(phone, pa
     assert SHOWS_AF not in everything(phone, f"/patient/recordings/{shown}")
 
 
-def test_one_patient_never_reaches_anothers(each_database, phone, patient, fhir_server, new_phone):
+def test_one_patient_never_reaches_anothers(phone, patient, fhir_server, new_phone):
     set_rules(results="at-once")
     (twin := new_phone()).join(invite(add_patient(fhir_server, BORN, name="Ashdown")))
     theirs = phone.send(watch("af"), symptoms="tiredness", note="Private-note-x")
