@@ -53,7 +53,8 @@ def offered():
     routes = [
         rule
         for rule in create_app().url_map.iter_rules()
-        if not rule.endpoint.startswith(("console", "static"))
+        if not rule.endpoint.startswith(("console", "portal", "static"))
+        or rule.rule.endswith("/sso/callback")
     ]
     return {
         *commands(main, "auricle"),
