@@ -39,7 +39,9 @@ def annotate(analysis: Analysis, beats: Beats, steps: Steps, policy: Policy) -> 
             beats = replace(beats, types=annotation.beat_types)
         if annotation.findings:
             findings[name] = annotation.findings
-    return replace(analysis, events=events, annotator_findings=findings), beats
+    return replace(analysis, events=events, annotator_findings=findings), replace(
+        beats
+    )  # less what it cached
 
 
 def outside_ventricular_rhythms(beats: Beats, events: tuple[Event, ...]) -> Beats:

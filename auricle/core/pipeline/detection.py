@@ -1,6 +1,8 @@
 """Block 2: run the AF detector, count its episodes, and turn its evidence into a probability."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from auricle.config.policy import Policy, Thresholds
 from auricle.core.model.analysis import AfResult, Analysis
 from auricle.core.model.beats import Beats
 from auricle.core.model.calibration import Calibration
+from auricle.core.model.events import Event
 from auricle.core.model.probability import Prior
 from auricle.core.model.recording import Patient
 from auricle.core.model.results import Detection
@@ -16,6 +19,7 @@ from auricle.core.pipeline.annotation import as_reported, outside_ventricular_rh
 from auricle.core.pipeline.episodes import Episodes, count_episodes, episode_confidences
 from auricle.core.pipeline.lead_takeover import patched
 from auricle.core.pipeline.steps import Steps
+from auricle.core.plugin_host.registry import Plugin
 
 # Fewer intervals cannot show whether a rhythm is regular.
 MIN_INTERVALS = 5
@@ -24,23 +28,16 @@ MIN_INTERVALS = 5
 def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior: Prior) -> Analysis:
     """Set the status, and the beats as they are reported."""
     thresholds, events = policy.thresholds, analysis.events
-    beats, reported = outside_ventricular_rhythms(found, events), as_reported(found, events)
-    analysis = replace(analysis, beats=reported)
-    if reason := _too_little(beats, reported, thresholds):
-        return replace(analysis, reason=reason)
-
-    recording = patched(steps.recording, beats)
-    arguments = {"recording": recording, "beats": beats, "events": events, "patient": steps.patient}
-    detection = steps.run(
-        "detector", policy.detector, beats, lambda plugin: plugin.call("detect", **arguments)
-    )
+    beats = outside_ventricular_rhythms(found, events)
+    # Each set of beats of two weeks takes 25 MB, so few are kept at a time.
+    if reason := _too_little(beats, as_reported(found, events), thresholds):
+        return replace(analysis, beats=as_reported(found, events), reason=reason)
+    detection = steps.run("detector", policy.detector, beats, partial(_call, steps, beats, events))
     if detection is None:
-        return stopped(analysis, steps)
-    given = beats
-    beats, reported = (
-        beats.without(detection.unanalysable),
-        as_reported(found, events, detection.unanalysable),
-    )
+        return stopped(replace(analysis, beats=as_reported(found, events)), steps)
+
+    given_s, beats = beats.times_s, beats.without(detection.unanalysable)
+    reported = as_reported(found, events, detection.unanalysable)
     analysis = replace(analysis, beats=reported)
     if reason := _too_little(beats, reported, thresholds):
         return replace(analysis, reason=reason)
@@ -63,9 +60,14 @@ def detect(analysis: Analysis, found: Beats, steps: Steps, policy: Policy, prior
         windows=detection.windows,
         brief_runs=episodes.brief,
         findings=detection.findings,
-        confidences=episode_confidences(episodes.counted, detection, given),
+        confidences=episode_confidences(episodes.counted, detection, given_s),
     )
     return replace(analysis, status="af" if episodes.counted else "no-af", detection=result)
+
+
+def _call(steps: Steps, beats: Beats, events: tuple[Event, ...], plugin: Plugin) -> Any:
+    recording = patched(steps.recording, beats)
+    return plugin.call("detect", recording=recording, beats=beats, events=events, patient=steps.patient)
 
 
 def stopped(analysis: Analysis, steps: Steps) -> Analysis:

@@ -65,19 +65,19 @@ def count_episodes(detection: Detection, beats: Beats, min_episode_s: float) -> 
 
 
 def episode_confidences(
-    episodes: tuple[Span, ...], detection: Detection, beats: Beats
+    episodes: tuple[Span, ...], detection: Detection, given_s: NDArray[np.float64]
 ) -> tuple[float | None, ...] | None:
-    """The mean score of each episode's analysable beats. `beats` are those that the detector was given."""
+    """The mean score of each episode's analysable beats. `given_s` are the beats that the detector had."""
     if detection.beat_scores is None:
         return None
-    judged = ~covers(detection.unanalysable, beats.times_s)
-    times_s, totals = beats.times_s[judged], np.cumsum(np.append(0, detection.beat_scores[judged]))
+    confidences = []
     # A beat's score is that of the interval which it ends, so the first beat is not the episode's.
-    firsts, stops = (np.searchsorted(times_s, edge_s, "right") for edge_s in edges(episodes))
-    return tuple(
-        round(float(totals[stop] - totals[first]) / int(stop - first), 3) if stop > first else None
-        for first, stop in zip(firsts, stops, strict=True)
-    )
+    firsts, stops = (np.searchsorted(given_s, edge_s, "right") for edge_s in edges(episodes))
+    judged = ~covers(detection.unanalysable, given_s)
+    for own in map(slice, firsts, stops):
+        scores = detection.beat_scores[own][judged[own]]
+        confidences.append(round(float(scores.mean()), 3) if len(scores) else None)
+    return tuple(confidences)
 
 
 def _bridged(pieces: tuple[Span, ...], beats: Beats) -> tuple[Span, ...]:

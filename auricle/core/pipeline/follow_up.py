@@ -1,5 +1,6 @@
 """What follows detection: HRV, the regression, the forecast and the screens. None changes the status."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -55,12 +56,14 @@ def _run(steps: Steps, kind: Kind, name: str, beats: Beats, **arguments: Any) ->
 
 
 def _hrv(steps: Steps, name: str, beats: Beats, sinus: Beats, detection: AfResult) -> HrvResult | None:
-    parts = {"sinus": sinus, "af": beats.within(detection.episodes)}
+    def parts() -> Iterator[tuple[str, Beats]]:
+        yield "sinus", sinus
+        yield "af", beats.within(detection.episodes)
 
     def measure(plugin: Plugin) -> HrvResult | Declined:
         answers = {
             rhythm: plugin.call("measure_hrv", beats=part, rhythm=rhythm)
-            for rhythm, part in parts.items()
+            for rhythm, part in parts()
             if part.runs()
         }
         results = {rhythm: answer for rhythm, answer in answers.items() if not isinstance(answer, Declined)}
