@@ -13,47 +13,63 @@ from auricle.errors import AuricleError
 
 tune()
 
-# Each is the `command` of the module with its name.
-_COMMANDS = {
-    "analyze": "Analyse ECG files or interval lists.",
-    "fhir": "Analyse or upload one Observation on a FHIR server.",
-    "demo": "Show the whole path on a local FHIR server.",
-    "serve": "Run the service and its console.",
-    "worker": "Run a Celery worker.",
-    "server": "Connect hospital FHIR servers.",
-    "job": "List jobs, and run failed ones again.",
-    "token": "Manage tokens for the REST API.",
-    "cds": "Manage the EHRs that may call CDS Hooks.",
-    "user": "Manage the console's users.",
-    "sso": "Set up single sign-on and SMART App Launch.",
-    "config": "Show and change priors, thresholds and plugins.",
-    "audit": "Report on, verify and replay the audit trail.",
-    "patient": "Invite a patient to their page, or erase all that is held on them.",
-    "retention": "Delete the signals whose time is up.",
-    "backup": "Back up and restore a site.",
-    "plugin": "List, create and check plugins.",
-    "train": "Train a plugin's model.",
-    "evaluate": "Measure a plugin.",
-    "model": "List and activate trained models.",
-    "data": "Download public databases.",
-    "simulate": "Write a simulated rhythm.",
-    "design-series": "Find the shortest rule over repeated recordings.",
+# By folder and heading. Each command is the `command` of the module with its name.
+_SECTIONS = {
+    ("recordings", "Recordings"): {
+        "analyze": "Analyse ECG files or interval lists.",
+        "fhir": "Analyse or upload one Observation on a FHIR server.",
+        "simulate": "Write a simulated rhythm.",
+        "demo": "Show the whole path on a local FHIR server.",
+    },
+    ("operations", "Running a site"): {
+        "serve": "Run the service and its console.",
+        "worker": "Run workers that share a site's jobs, through a broker.",
+        "job": "List jobs, and run failed ones again.",
+        "backup": "Back up and restore a site.",
+        "audit": "Report on, verify and replay the audit trail.",
+        "patient": "Invite a patient, or erase all that is held on them.",
+        "retention": "Delete the signals whose time is up.",
+    },
+    ("ehr", "Connecting an EHR"): {
+        "server": "Connect hospital FHIR servers.",
+        "cds": "Manage the EHRs that may call CDS Hooks.",
+    },
+    ("access", "Access"): {
+        "user": "Manage the console's users.",
+        "sso": "Set up single sign-on and SMART App Launch.",
+        "token": "Manage tokens for the REST API.",
+    },
+    ("policy", "The policy"): {
+        "config": "Show and change priors, thresholds and plugins.",
+        "model": "List and activate trained models.",
+    },
+    ("plugins", "Plugins and models"): {
+        "plugin": "List, create and check plugins.",
+        "train": "Train a plugin's model.",
+        "evaluate": "Measure a plugin.",
+        "data": "Download public databases.",
+        "design-series": "Find the shortest rule over repeated recordings.",
+    },
 }
+_FOLDERS = {name: folder for (folder, _), commands in _SECTIONS.items() for name in commands}
 
 
 class _Auricle(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return list(_FOLDERS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
+        if cmd_name not in _FOLDERS:
             return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
+        module = import_module(f"{__name__}.{_FOLDERS[cmd_name]}.{cmd_name.replace('-', '_')}")
+        command: click.Command = module.command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(_COMMANDS.items()))
+        width = max(map(len, _FOLDERS))
+        for (_, heading), commands in _SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), summary) for name, summary in commands.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -68,4 +84,4 @@ class _Auricle(click.Group):
 @click.group("auricle", cls=_Auricle, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
-    """Atrial fibrillation reports from ECGs. Not a certified medical device."""
+    """Reports on atrial fibrillation and dangerous rhythms in ECGs. Not a certified medical device."""

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
+from datetime import datetime
 
 import click
 
@@ -31,6 +32,10 @@ def print_card(card: Card) -> None:
         {"figure": name, "value": value} for name, value in card.figures.items()
     ]
     print_tables([Table(title=card.data, rows=tuple(rows), note=card.limits)])
+
+
+def shown_time(moment: datetime | None) -> str | None:
+    return f"{moment:%Y-%m-%dT%H:%M:%SZ}" if moment else None
 
 
 def _absent(value: object) -> bool:

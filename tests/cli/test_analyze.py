@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import auricle
-from auricle.cli import _COMMANDS
+from auricle.cli import _FOLDERS
 from auricle.core.plugin_host.registry import Plugin
 from auricle.evaluation.datasets.databases import Record
 
@@ -107,7 +107,7 @@ def test_help_imports_no_numerical_library():
     assert not imported & {"numpy", "scipy", "pandas", "tensorflow"}
 
 
-@pytest.mark.parametrize("name", _COMMANDS)
+@pytest.mark.parametrize("name", _FOLDERS)
 def test_every_command_has_help(cli, name):
     assert cli(name, "--help").stdout.startswith(f"Usage: auricle {name}")
 

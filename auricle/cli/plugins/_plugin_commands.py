@@ -95,7 +95,7 @@ def keep(model: Model, output: Path | None) -> None:
         model.save(output)
         click.echo(f"Wrote model {model.sha256[:12]} to {output}.", err=True)
     else:
-        from auricle.cli.model import store
+        from auricle.cli.policy.model import store
 
         store(model)
 

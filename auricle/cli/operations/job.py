@@ -1,11 +1,9 @@
 """`auricle job`."""
 
-from datetime import datetime
-
 import click
 from sqlalchemy import select
 
-from auricle.cli._print_tables import format_option, print_tables
+from auricle.cli._print_tables import format_option, print_tables, shown_time
 from auricle.core.model.study import Table
 from auricle.fhir.references import observation_reference
 from auricle.service.audit import audit_trail
@@ -77,7 +75,3 @@ def retry_command(job_ids: tuple[int, ...], every: bool) -> None:
         for job_id in chosen:
             job_queue.retry(session, job_id, audit_trail.command_actor())
     click.echo(f"Queued {len(chosen)} job{'' if len(chosen) == 1 else 's'} again.")
-
-
-def shown_time(moment: datetime | None) -> str | None:
-    return f"{moment:%Y-%m-%dT%H:%M:%SZ}" if moment else None

@@ -9,10 +9,9 @@ from typing import Any
 
 import click
 
-from auricle.cli._backfill import backfill_command, since_option
-from auricle.cli._print_tables import format_option, print_tables
-from auricle.cli._sign_in import FILE, credentials, secret_from_stdin, sign_in_options
-from auricle.cli.job import shown_time
+from auricle.cli._print_tables import format_option, print_tables, shown_time
+from auricle.cli.ehr._backfill import backfill_command, since_option
+from auricle.cli.ehr._sign_in import FILE, credentials, secret_from_stdin, sign_in_options
 from auricle.core.model.study import Table
 from auricle.errors import AuricleError
 from auricle.fhir import profiles

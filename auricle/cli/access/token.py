@@ -3,8 +3,7 @@
 import click
 from sqlalchemy import select
 
-from auricle.cli._print_tables import format_option, print_tables
-from auricle.cli.job import shown_time
+from auricle.cli._print_tables import format_option, print_tables, shown_time
 from auricle.core.model.study import Table
 from auricle.service.audit import audit_trail
 from auricle.service.auth import tokens

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 from sqlalchemy.orm import Session
 
-from auricle.cli._code_lists import codes
-from auricle.cli._policy_changes import change, change_options, print_difference
 from auricle.cli._print_tables import format_option, print_tables
+from auricle.cli.policy._code_lists import codes
+from auricle.cli.policy._policy_changes import change, change_options, print_difference
 from auricle.config.policy import Policy
 from auricle.config.policy_edits import difference, edited, flattened
 from auricle.config.priors import BUILT_IN_TABLES

@@ -5,8 +5,14 @@ from typing import Any
 
 import click
 
-from auricle.cli._plugin_commands import PluginCommands, keep, make_study, output_option, study_options
 from auricle.cli._print_tables import print_card
+from auricle.cli.plugins._plugin_commands import (
+    PluginCommands,
+    keep,
+    make_study,
+    output_option,
+    study_options,
+)
 from auricle.core.plugin_host.registry import Plugin
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from auricle import progress
-from auricle.cli._batch import Outcome, Request, run_batch
 from auricle.cli._site_policy import site_setup
+from auricle.cli.recordings._batch import Outcome, Request, run_batch
 from auricle.config.policy import Policy
 from auricle.core.model.chart import Chart
 from auricle.core.model.events import URGENCIES

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from auricle.cli._policy_changes import change, change_options
 from auricle.cli._print_tables import format_option, print_card, print_tables
+from auricle.cli.policy._policy_changes import change, change_options
 from auricle.core.model.study import Table
 from auricle.core.model.trained_model import Model
 from auricle.core.plugin_host.registry import Registry

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from auricle.cli._policy_changes import change, change_options
 from auricle.cli._print_tables import format_option, print_tables
+from auricle.cli.policy._policy_changes import change, change_options
 from auricle.config.code_list_edits import PARTS, extended, find_list, site_parts
 from auricle.config.code_lists import whole_lists
 from auricle.core.model.study import Table

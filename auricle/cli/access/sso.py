@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from auricle.cli._print_tables import format_option, print_tables
-from auricle.cli._sign_in import FILE, secret_from_stdin
+from auricle.cli.ehr._sign_in import FILE, secret_from_stdin
 from auricle.core.model.study import Table
 from auricle.service import settings
 from auricle.service.audit.audit_trail import command_actor

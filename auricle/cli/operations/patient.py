@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import click
 
-from auricle.cli import _patient_page
 from auricle.cli._site import require_site
+from auricle.cli.operations import _patient_page
 from auricle.errors import AuricleError
 from auricle.reports.content.wording import count
 from auricle.service.audit.audit_trail import command_actor

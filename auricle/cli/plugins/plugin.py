@@ -53,7 +53,7 @@ def _state(plugin: Plugin, policy: Policy) -> str:
 @click.option("--kind", required=True, type=click.Choice(list(HOOKS_OF_KIND)))
 def new(name: str, kind: str) -> None:
     """Make the folder NAME, with an installable plugin, a test and a README."""
-    from auricle.cli._scaffold import scaffold
+    from auricle.cli.plugins._scaffold import scaffold
 
     if any(plugin.name == name for plugin in Registry.installed()):
         raise InputError(f"a plugin named {name} is already installed; choose another name")

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import click
 from sqlalchemy import select
 
-from auricle.cli._demo_cases import Case, cases
+from auricle.cli.recordings._demo_cases import Case, cases
 from auricle.errors import AuricleError
 from auricle.fhir.client.connection import Connection
 from auricle.fhir.client.fhir_client import FhirClient

@@ -7,8 +7,14 @@ from typing import Any
 
 import click
 
-from auricle.cli._plugin_commands import PluginCommands, keep, make_study, output_option, study_options
 from auricle.cli._print_tables import format_option, print_tables
+from auricle.cli.plugins._plugin_commands import (
+    PluginCommands,
+    keep,
+    make_study,
+    output_option,
+    study_options,
+)
 from auricle.core.model.plugin_info import Setting
 from auricle.core.model.study import Study, Table
 from auricle.core.model.trained_model import Card, Model

@@ -1,0 +1,1 @@
+"""Commands that analyse or make recordings, with no service running."""
