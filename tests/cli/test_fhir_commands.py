@@ -128,18 +128,23 @@ def test_the_demo_shows_reports_serves_the_console_and_leaves_nothing(home, tmp_
                     "password": re.search(r"clinician +password (\w+)", output)[1],
                     "csrf_token": re.search(r'name="csrf_token"[^>]*value="([^"]+)"', form.text)[1],
                 }
-                assert "Demo: simulated AF" in browser.post(form.url, data=login).text
+                worklist = browser.post(form.url, data=login).text
+                assert "Demo: simulated AF" in worklist and "100001" in worklist
+                assert (
+                    "date of birth" in browser.get(re.search(r"\S+/patient/join/\S+", output)[0]).text.lower()
+                )
         finally:
             demo.terminate()
             demo.communicate()
     assert demo.returncode == 0
     headlines = re.findall(r"appeared after [\d.]+ s:\s+([^.]+)\.", output)
-    assert len(headlines) == 6
+    assert len(headlines) == 7
     assert headlines[0] in ("Atrial fibrillation detected", "Possible atrial fibrillation")
     assert headlines[1].startswith("Critical: pause of 7")
     assert headlines[2] == "No atrial fibrillation seen"
     assert "if confirmed, consider anticoagulation" in " ".join(output.lower().split())
-    assert headlines[-1] == "Inconclusive"
+    assert headlines[5] == "Inconclusive"
+    assert headlines[6].startswith("Urgent: pause of 4")
     with pytest.raises(httpx.ConnectError):
         httpx.get(f"{fhir}/metadata", trust_env=False)
     assert [*tmp_path.iterdir(), *home.iterdir()] == []

@@ -13,6 +13,7 @@ from auricle.fhir.elements import Resource
 from auricle.fhir.write.upload import ecg_observation
 
 _TEST_DATA = codes.coding(f"{codes.HL7}/v3-ActReason", "HTEST", "test health data")
+_RECORD_NUMBER = codes.concept(f"{codes.HL7}/v2-0203", "MR", "Medical record number")
 _SNOMED = {
     "Essential hypertension": "59621000",
     "Type 2 diabetes mellitus": "44054006",
@@ -30,11 +31,12 @@ class Case:
     diagnoses: tuple[str, ...] = ()
     drugs: tuple[str, ...] = ()
 
-    def patient(self) -> Resource:
+    def patient(self, record_number: str) -> Resource:
         born = datetime.now(UTC) - timedelta(days=365.25 * (self.age_years + 0.5))
         return {
             "resourceType": "Patient",
             "meta": {"security": [_TEST_DATA]},
+            "identifier": [{"type": _RECORD_NUMBER, "system": "urn:auricle:demo", "value": record_number}],
             "name": [{"text": f"Demo: {self.title}"}],
             "gender": self.sex,
             "birthDate": born.date().isoformat(),
@@ -51,7 +53,7 @@ class Case:
             yield {"resourceType": "MedicationRequest", **order, **common}
 
     def observation(self, patient: str) -> Resource:
-        started_at = datetime.now(UTC).replace(microsecond=0) - timedelta(hours=1)
+        started_at = datetime.now(UTC).replace(microsecond=0) - timedelta(hours=2)
         labels = {"meta": {"security": [_TEST_DATA]}, "note": [{"text": self.origin}]}
         return ecg_observation(replace(self.recording, started_at=started_at), patient) | labels
 
@@ -101,6 +103,25 @@ def cases() -> Iterator[Case]:
         " which is a common cause of false alarms.",
     )
     yield Case("simulated strip, too short", 66, "male", simulate_ecg("sinus", 4, seed=6).recording())
+
+
+def holter() -> Case:
+    """Long enough to show the reading station's timeline, and something to edit."""
+    fs_hz = 128.0
+    parts = [
+        simulate_ecg("sinus", 2100, fs_hz=fs_hz, ectopic_share=0.02, seed=8),
+        simulate_ecg("af", 1200, fs_hz=fs_hz, seed=9),
+        simulate_ecg(rr_ms=[600.0, 4200.0, *[1100.0] * 10], fs_hz=fs_hz, seed=10),
+        simulate_ecg("sinus", 1200, fs_hz=fs_hz, ectopic_share=0.02, seed=11),
+    ]
+    return Case(
+        "simulated Holter",
+        69,
+        "male",
+        _lead_ii(np.concatenate([part.samples for part in parts]), fs_hz),
+        "Simulated, with extra beats, and 20 min of AF that ends in a pause.",
+        diagnoses=("Essential hypertension",),
+    )
 
 
 def _lead_ii(samples_mv: np.ndarray, fs_hz: float) -> Recording:

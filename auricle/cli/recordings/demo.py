@@ -13,7 +13,8 @@ from tempfile import TemporaryDirectory
 import click
 from sqlalchemy import select
 
-from auricle.cli.recordings._demo_cases import Case, cases
+from auricle.cli.recordings._demo_cases import Case, cases, holter
+from auricle.config.policy_edits import edited
 from auricle.errors import AuricleError
 from auricle.fhir.client.connection import Connection
 from auricle.fhir.client.fhir_client import FhirClient
@@ -24,6 +25,8 @@ from auricle.service.auth import users
 from auricle.service.db.database import engine, transaction
 from auricle.service.db.tables.jobs import Job
 from auricle.service.ehr import servers, subscriptions
+from auricle.service.patients import accounts
+from auricle.service.policy import policies
 from auricle.web.serving import running
 
 _NAME = "demo"
@@ -33,6 +36,10 @@ _HOW_TO_READ = (
     " probable it is, and what that means for a patient with this chart. The probability"
     " starts from a prior, which is how common AF is at the patient's age and sex by a published table. AF is"
     " rare, so even a clear recording leaves some doubt, and a clinician confirms each report."
+)
+_WHAT_TO_TRY = (
+    "As the clinician, open the Holter from the worklist. Press a to accept a finding, x to reject it and ? for"
+    " all the keys, then sign beneath the ECG. The report on the FHIR server then becomes final."
 )
 _SITE_VARIABLES = ("AURICLE_HOME", "AURICLE_DATABASE_URL", "AURICLE_BROKER_URL", "AURICLE_PUBLIC_URL")
 
@@ -66,11 +73,11 @@ def command(serve: bool, port: int) -> None:
         click.echo(textwrap.fill(_HOW_TO_READ, 110, initial_indent="\n"))
 
         client = stack.enter_context(FhirClient(Connection(hospital.url)))
-        for case in cases():
-            _show(client, case)
+        shown = [*cases(), holter()] if serve else cases()
+        patients = [_show(client, case, f"{100_000 + number}") for number, case in enumerate(shown, 1)]
         click.echo()
         if serve:
-            _serve(url, hospital.url)
+            _serve(url, hospital.url, patients[0])
     click.echo(
         "Both servers are stopped." + ("" if serve else " To try the console, run the demo with --serve.")
     )
@@ -90,8 +97,9 @@ def _temporary_site(home: Path) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _show(client: FhirClient, case: Case) -> None:
-    patient = client.create(case.patient())
+def _show(client: FhirClient, case: Case, record_number: str) -> str:
+    """Store the case and print its report. Gives the reference to its patient."""
+    patient = client.create(case.patient(record_number))
     for resource in (*case.chart(patient), case.observation(patient)):
         client.create(resource)
     stored_at = time.monotonic()
@@ -107,6 +115,7 @@ def _show(client: FhirClient, case: Case) -> None:
     for paragraph in (f"{case.origin} {chart}", arrival):
         click.echo(textwrap.fill(paragraph, 110, initial_indent="  ", subsequent_indent="  "))
     click.echo(textwrap.fill(report["conclusion"], 110, initial_indent="    ", subsequent_indent="    "))
+    return patient
 
 
 def _await_report(client: FhirClient, patient: str) -> Resource:
@@ -121,15 +130,26 @@ def _await_report(client: FhirClient, patient: str) -> Resource:
     raise AuricleError(f"no report appeared within {_PATIENCE_S} s")
 
 
-def _serve(url: str, fhir_url: str) -> None:
+def _serve(url: str, fhir_url: str, patient: str) -> None:
     passwords = {role: secrets.token_hex(8) for role in ("clinician", "admin", "auditor")}
     with transaction() as session:
         for role, password in passwords.items():
             users.add_user(session, role, role, password, full_name=f"Demo {role}", actor=_NAME)
+        version, policy = policies.current(session)
+        with_page = edited(policy, {"patient_page.enabled": "true"})
+        policies.save(session, with_page, author=_NAME, reason="To show the patient's page", based_on=version)
+    with transaction() as session:
+        person = accounts.person_on(session, _NAME, patient)
+        _, token = accounts.invite(session, person, _NAME)
     with suppress(KeyboardInterrupt):
         click.echo(f"The console is at {url}/ and the FHIR server at {fhir_url}. Log in as:")
         for role, password in passwords.items():
             click.echo(f"  {role:<10} password {password}")
+        click.echo(textwrap.fill(_WHAT_TO_TRY, 110, initial_indent="\n"))
+        click.echo(
+            f"\nThe first patient, born {person.birth_date}, sees their result once you have signed it:"
+        )
+        click.echo(f"  {accounts.link(token, url)}\n")
         click.echo("Press Ctrl+C to stop.")
         while True:
             time.sleep(1)
