@@ -13,6 +13,7 @@ _RESTRICTED = {
     for system in (f"{codes.HL7}/v3-Confidentiality", "http://hl7.org/fhir/v3/Confidentiality")
     for code in "RV"
 }
+_NOT_FOR_PATIENT = f"{codes.HL7}/v3-ActCode|NOPAT"
 # These say how a resource came about, such as "reported by the patient", which is not true of its report.
 _OF_ORIGIN = f"{codes.HL7}/v3-ObservationValue|"
 _SET_BY_SERVER = ("versionId", "lastUpdated")
@@ -29,6 +30,10 @@ def inheritable_labels(observation: Resource, parts: Iterable[Resource] = ()) ->
 def is_restricted(labels: Iterable[str]) -> bool:
     """Whether any says "restricted" or "very restricted", under the code system's present or former address."""
     return not _RESTRICTED.isdisjoint(labels)
+
+
+def is_kept_from_patient(labels: Iterable[str]) -> bool:
+    return _NOT_FOR_PATIENT in labels
 
 
 def owner_labels(labels: Iterable[str], profile: Profile) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import threading
 import time
 from dataclasses import asdict, replace
 from datetime import date, timedelta
+from typing import Literal
 
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, and_, func, or_, select, update
@@ -21,6 +22,7 @@ from auricle.fhir.chart.records import KINDS, MEDICATION_KINDS, Records
 from auricle.fhir.chart.server import fetch_records
 from auricle.fhir.client.fhir_client import FhirClient
 from auricle.fhir.elements import Resource
+from auricle.fhir.meta import is_kept_from_patient, is_restricted
 from auricle.fhir.read.fetching import Fetched
 from auricle.service import logs
 from auricle.service.db.column_types import now
@@ -43,6 +45,9 @@ _GAP_OF_ADVICE = {
     "consider-anticoagulation": True,
 }
 
+# Who reads what the chart goes into: one who may see restricted results, any clinician, or the patient.
+_Reader = Literal["privileged", "clinician", "patient"]
+
 _as_chart = TypeAdapter(Chart).validate_python
 _reading: dict[tuple[str, str], tuple[threading.Thread, list[bool]]] = {}
 _reading_lock = threading.Lock()
@@ -52,10 +57,10 @@ def read(client: FhirClient, server: str, patient: str, fetched: Fetched | None 
     """Read and store the chart, for the analysis of this Observation or of a file. None while charts are off."""
     if (found := _read(client, server, patient, person=fetched.person if fetched else None)) is None:
         return None
+    reference = fetched.source.reference if fetched else None
+    reader: _Reader = "privileged" if fetched and is_restricted(fetched.source.labels) else "clinician"
     with transaction() as session:
-        return _with_signed_af(
-            session, found[0], server, patient, fetched.source.reference if fetched else None
-        )
+        return _with_signed_af(session, found[0], server, patient, reader, reference)
 
 
 def refresh(server: str, patient: str, within_s: float = 0.35) -> bool:
@@ -120,7 +125,8 @@ def stored(session: Session, server: str | None, patient: str | None) -> StoredC
 def knows_af(session: Session, server: str, patient: str) -> bool | None:
     """By the stored chart and the signed reports. None when that cannot be told."""
     row = stored(session, server, patient)
-    return _with_signed_af(session, _as_chart(row.chart) if row else Chart(), server, patient).known_af
+    chart = _as_chart(row.chart) if row else Chart()
+    return _with_signed_af(session, chart, server, patient, "clinician").known_af
 
 
 def signed_af() -> ColumnElement[bool]:
@@ -132,13 +138,15 @@ def signed_af() -> ColumnElement[bool]:
     )
 
 
-def advised(session: Session, row: StoredAnalysis, analysis: Analysis) -> Analysis:
+def advised(session: Session, row: StoredAnalysis, analysis: Analysis, for_patient: bool = False) -> Analysis:
     """The analysis with the advice as of now: by the latest chart, and today's age and policy."""
     policy = policies.current(session)[1]
     latest = stored(session, row.server, row.patient)
     chart, patient = _as_chart(latest.chart) if latest else analysis.chart, analysis.patient
     if chart and row.server and row.patient:
-        chart = _with_signed_af(session, chart, row.server, row.patient, row.reference or row.input_sha256)
+        reader: _Reader = "patient" if for_patient else "privileged" if row.restricted else "clinician"
+        recording = row.reference or row.input_sha256
+        chart = _with_signed_af(session, chart, row.server, row.patient, reader, recording)
         patient = patient_on(chart, date.today()).over(patient)
     registry = model_store.registry_for(session, policy)
     return replace(
@@ -252,14 +260,13 @@ def _grade(session: Session, row: StoredChart, version: int, policy: Policy) -> 
 
 
 def _with_signed_af(
-    session: Session, chart: Chart, server: str, patient: str, except_of: str | None = None
+    session: Session, chart: Chart, server: str, patient: str, reader: _Reader, except_of: str | None = None
 ) -> Chart:
     """With the first signed AF of another recording. A recording is no evidence for itself."""
     signed = select(StoredAnalysis).filter_by(server=server, patient=patient).where(signed_af())
-    recording = func.coalesce(
-        StoredAnalysis.reference, StoredAnalysis.input_sha256
-    )  # a patient's may be a file
-    row = session.scalar(signed.where(recording != (except_of or "")).order_by(StoredAnalysis.id).limit(1))
+    recording = func.coalesce(StoredAnalysis.reference, StoredAnalysis.input_sha256)  # it may be a file
+    others = session.scalars(signed.where(recording != (except_of or "")).order_by(StoredAnalysis.id)).all()
+    row = next((other for other in others if _may_know(reader, other)), None)
     facts = {name: fact for name, fact in chart.facts.items() if name != SIGNED_AF}
     if row:
         entry = ChartEntry(
@@ -269,3 +276,10 @@ def _with_signed_af(
         )
         facts[SIGNED_AF] = ChartFact(present=True, entries=(entry,))
     return replace(chart, facts=facts)
+
+
+def _may_know(reader: _Reader, row: StoredAnalysis) -> bool:
+    """Citing a result gives its finding away, so one is cited only to those who may see it."""
+    if reader == "patient" and is_kept_from_patient((row.fhir_source or {}).get("labels", ())):
+        return False
+    return reader == "privileged" or not row.restricted

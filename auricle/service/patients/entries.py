@@ -9,7 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from auricle.config.patient_page import PatientPagePolicy
-from auricle.fhir import codes
+from auricle.fhir.meta import is_kept_from_patient
 from auricle.reports.content.clock import Clock
 from auricle.reports.content.document import Document
 from auricle.reports.content.patient_summary import patient_summary
@@ -27,7 +27,6 @@ from auricle.service.reviews import results
 # `late` has been `checking` for too long. `waiting` is for a signature. `withheld` is a patient's own recording that
 # the clinic has since restricted.
 State = Literal["checking", "late", "failed", "waiting", "ready", "withheld", "withdrawn"]
-_NOT_FOR_PATIENT = f"{codes.HL7}/v3-ActCode|NOPAT"
 _PRESSING = ("critical", "urgent")
 _FINDING_IS_NEWS, _SYMPTOMS_ARE_NEWS = timedelta(days=7), timedelta(days=1)
 _LONGEST_CHECK = timedelta(minutes=3)
@@ -141,7 +140,7 @@ def summary_of(session: Session, entry: Entry) -> Document | None:
     """The last signed version, or where the site allows it the computer's, with today's advice."""
     if entry.state != "ready" or (row := entry.row) is None:
         return None
-    analysis = charts.advised(session, row, results.as_signed(session, row))
+    analysis = charts.advised(session, row, results.as_signed(session, row), for_patient=True)
     return patient_summary(analysis, reviews.header_of(row))
 
 
@@ -163,7 +162,7 @@ def _is_released(row: StoredAnalysis, rules: PatientPagePolicy) -> bool:
 def _is_private(row: StoredAnalysis, sender: PatientAccount | None) -> bool:
     """A patient whose whole record is restricted still sees what they sent themselves."""
     is_restricted = row.restricted and not (sender and sender.restricted)
-    return is_restricted or _NOT_FOR_PATIENT in (row.fhir_source or {}).get("labels", ())
+    return is_restricted or is_kept_from_patient((row.fhir_source or {}).get("labels", ()))
 
 
 def _state(row: StoredAnalysis, rules: PatientPagePolicy, is_private: bool) -> State:

@@ -93,7 +93,8 @@ def summary(analysis_id: int, form: str) -> Response:
         abort(410, "This result no longer stands, so there is no summary to give the patient.")
     header = reviews.header_of(row)
     # It is handed out today, and must not ask for what has been prescribed since.
-    analysis = charts.advised(db(), row, results.as_signed(db(), row, _viewed(row, "summary")))
+    signed = results.as_signed(db(), row, _viewed(row, "summary"))
+    analysis = charts.advised(db(), row, signed, for_patient=True)
     return download_document(patient_summary(analysis, header), f"summary-{row.id}", form)
 
 

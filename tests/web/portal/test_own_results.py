@@ -76,6 +76,17 @@ def test_of_the_clinics_recordings_only_signed_and_open_ones_are_shown(phone, pa
     assert SHOWS_AF not in everything(phone, f"/patient/recordings/{shown}")
 
 
+@pytest.mark.parametrize(
+    "hidden", [{"restricted": True}, {"fhir_source": {"labels": [f"{codes.HL7}/v3-ActCode|NOPAT"]}}]
+)
+def test_a_hidden_results_af_does_not_show_through_another(phone, patient, clinician, hidden):
+    set_rules(results="at-once")
+    reviews.sign(store(AF, server="hospital", patient=patient, reference="Observation/hidden", **hidden))
+    page = phone.send(watch())
+    assert "already lists AF" not in everything(phone, page) + clinician.get("/analyses/2/summary.html").text
+    assert rows(StoredAnalysis)[1].known_af is ("restricted" not in hidden)
+
+
 def test_one_patient_never_reaches_anothers(phone, patient, fhir_server, new_phone):
     set_rules(results="at-once")
     (twin := new_phone()).join(invite(add_patient(fhir_server, BORN, name="Ashdown")))
