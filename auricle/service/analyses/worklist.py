@@ -15,6 +15,7 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import WriteNotice
 from auricle.service.policy import model_store, policies
+from auricle.service.retention import erased
 
 _Row = StoredAnalysis
 REVIEW_STATES = {
@@ -88,11 +89,11 @@ def successor(session: Session, row: StoredAnalysis, scope: Scope) -> StoredAnal
 
 
 def unanalysed(scope: Scope, row: StoredAnalysis | None = None) -> Select[Job]:
-    """What an EHR or a patient sent and whose job failed, of this one's patient or of all. No one may have read it."""
+    """What an EHR or a patient sent and was not analysed, of this one's patient or of all. No one may have read it."""
     of_patient = (Job.kind == "file") & (Job.trigger == "patient") & Job.analysis_id.is_(None)
-    failed = select(Job).where(Job.state == "failed", (Job.kind == "observation") | of_patient, scope.jobs())
-    failed = failed.order_by(Job.id.desc())
-    return failed.where(Job.server == row.server, Job.patient == row.patient) if row else failed
+    failed = (Job.state == "failed") & ((Job.kind == "observation") | of_patient)
+    jobs = select(Job).where(failed | Job.id.in_(erased.skipped_jobs()), scope.jobs()).order_by(Job.id.desc())
+    return jobs.where(Job.server == row.server, Job.patient == row.patient) if row else jobs
 
 
 def stale_reports(scope: Scope) -> Select[StoredAnalysis]:

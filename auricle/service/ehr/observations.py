@@ -63,6 +63,7 @@ def run(lease: Lease) -> None:
         with transaction() as session:
             watching.unwatch(session, job, deleted=False)
             lease.finish(session, "ignored", str(error))
+            erased.note_skipped(session, job, error.patient)
     except (LeaseLost, *LOCAL_FAULTS):
         raise
     except Exception as error:

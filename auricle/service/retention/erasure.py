@@ -14,6 +14,7 @@ from auricle.service.db.database import begin_deletion, transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.db.tables.servers import Backfill, Server, WatchedObservation
 from auricle.service.ehr import servers
 from auricle.service.retention import erased, stored_files
@@ -119,8 +120,10 @@ def _account(session: Session, person: Person, held: Holdings) -> Account:
     )
     server = session.get(Server, person.server) if person.server else None
     theirs = [row for row in held.results if row.patient == person.patient]
+    pages = session.scalars(select(PatientAccount).filter_by(server=person.server, patient=person.patient))
+    names = {_name(row.patient_name, row) for row in theirs} | {_name(page.name, page) for page in pages}
     return Account(
-        names=sorted({_name(row) for row in theirs} - {""}),
+        names=sorted(names - {""}),
         counts={name: count for name, count in counts.items() if count},
         files=files,
         shared_files=sum(stored_files.stored_bytes(session, [sha256]) > 0 for sha256 in signals - files),
@@ -133,9 +136,9 @@ def _account(session: Session, person: Person, held: Holdings) -> Account:
     )
 
 
-def _name(row: StoredAnalysis) -> str:
+def _name(name: str | None, row: StoredAnalysis | PatientAccount) -> str:
     facts = (row.record_number and f"record {row.record_number}", row.birth_date and f"born {row.birth_date}")
-    return ", ".join(filter(None, (row.patient_name, *facts)))
+    return ", ".join(filter(None, (name, *facts)))
 
 
 def _stop_watching(session: Session, person: Person, held: Holdings) -> None:

@@ -14,8 +14,10 @@ from auricle.service.auth import launches
 from auricle.service.db.tables.cds import CdsIssuer
 from auricle.service.db.tables.servers import Server
 from auricle.service.ehr import patient_lookups
+from auricle.service.retention import erased
 from auricle.web.cds import feedback
 from auricle.web.cds.patient_view import cards_for
+from auricle.web.cds.result_cards import erasure_cards
 from auricle.web.cds.trust import authenticate
 from auricle.web.database import db
 
@@ -59,7 +61,10 @@ def view_patient() -> dict[str, Any]:
     ):
         abort(412, "fhirServer is not the server that this issuer is trusted for")
 
-    cards = feedback.to_show(db(), server.name, patient, cards_for(db(), server.name, patient))
+    if erased.since(db(), server.name, patient):  # so not even the card goes on record
+        cards = erasure_cards(db(), server.name, patient)
+    else:
+        cards = feedback.to_show(db(), server.name, patient, cards_for(db(), server.name, patient))
     patient_lookups.chart_opened(db(), server.name, patient)
     user = printable(text(call, "context", "userId") or issuer.issuer)
     for number in dict.fromkeys(card.analysis_id for card in cards if card.analysis_id):

@@ -15,6 +15,7 @@ from auricle.service.analyses.reviews import recorded_on
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.ehr import write_notices
+from auricle.service.retention import erased
 from auricle.web.cds.cards import RESULT_REASONS, Card, Indicator, card_id, fitted
 
 _LISTED_JOBS = 5
@@ -191,6 +192,23 @@ def job_cards(session: Session, server: str, patient: str) -> list[Card]:
             )
         )
     return cards
+
+
+def erasure_cards(session: Session, server: str, patient: str) -> list[Card]:
+    """For a patient who is erased. Without a card, a new ECG would pass for one with nothing to report."""
+    if not (skipped := session.scalars(erased.skipped_jobs(server=server, patient=patient)).all()):
+        return []
+    return [
+        Card(
+            uuid=card_id(server, "skipped", *sorted(skipped)),
+            summary=f"Auricle did not analyse {wording.count(len(skipped), 'new ECG')} of this patient",
+            indicator="warning",
+            paragraphs=[
+                "Their data in Auricle was erased, so none of their ECGs is checked, not even for a dangerous "
+                "rhythm. Have a clinician read each one."
+            ],
+        )
+    ]
 
 
 def stale_report_cards(session: Session, server: str, patient: str) -> list[Card]:

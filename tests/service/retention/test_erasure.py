@@ -8,7 +8,8 @@ from sqlalchemy import NullPool, create_engine, make_url, update
 from auricle.config import environment
 from auricle.fhir import codes
 from auricle.fhir.read.fetching import fetch
-from auricle.service.analyses import analysing, inputs, stored_analyses, waveforms
+from auricle.service.analyses import analysing, inputs, stored_analyses, waveforms, worklist
+from auricle.service.auth.scope import Scope
 from auricle.service.db import blobs, scrubbing
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
@@ -180,6 +181,29 @@ def test_no_trace_is_left_and_nothing_brings_the_person_back(
 
     assert cli("patient", "resume", ehr.person, "--server", "hospital", "--reason", "Back.").exit_code == 0
     assert trigger(ehr.ecg).analysis_id == 3
+
+
+def test_clinicians_hear_of_a_new_ecg_that_goes_unread(
+    each_database, hospital, fhir_server, patient, trigger, erase, cli, web, tmp_path
+):
+    def told():
+        cards = cds.call(web, context={"patientId": patient}).json["cards"]
+        with transaction() as session:
+            listed = session.scalars(worklist.unanalysed(Scope(servers=frozenset(["hospital"]))))
+            return [job.reference for job in listed], [card["summary"] for card in cards]
+
+    cds.trust(cli, "hospital", tmp_path)
+    trigger(old := add_ecg(fhir_server, patient, duration_s=2))
+    erase(patient, "--no-compact")
+    trigger(old)
+    assert told() == ([], [])
+    trigger(new := add_ecg(fhir_server, patient, duration_s=2, seed=1))
+    trigger(new)
+    assert told() == ([new], ["Auricle did not analyse 1 new ECG of this patient"])
+    assert traces.holding(traces.tables(), patient) == {"audit_entries"}
+    cli("patient", "resume", patient, "--server", "hospital", "--reason", "Back.")
+    trigger(new)
+    assert told()[0] == []
 
 
 def test_a_job_under_way_stores_nothing(hospital, fhir_server, patient, trigger, monkeypatch):

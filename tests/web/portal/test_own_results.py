@@ -138,6 +138,10 @@ def test_the_download_holds_what_was_sent_said_and_signed(phone):
     assert SHOWS_AF in files[f"{recording['folder']}/result.html"].decode()
 
 
+def test_a_dry_run_names_one_who_has_only_a_page(phone, patient, cli):
+    assert "Ashdown" in cli("patient", "erase", patient, "--server", "hospital", "--dry-run").stdout
+
+
 @pytest.mark.usefixtures("text_form_only")
 def test_erasure_leaves_nothing_of_the_page(each_database, phone, patient, cli):
     set_rules(write_to_ehr=True)

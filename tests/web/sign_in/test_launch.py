@@ -47,6 +47,11 @@ def test_the_next_launch_ends_the_one_before(ehr, results, visit):
     assert (response.status_code, "none of theirs" in response.text) == (404, True)
 
 
+def test_a_launch_says_that_an_erased_patients_ecgs_go_unchecked(ehr, results, visit, run):
+    run("patient erase p --server ward --reason asked --no-compact")
+    assert "none of their ECGs is checked" in text_of(arrive(ehr, visit()))
+
+
 def test_an_issuer_that_is_not_configured_is_never_asked(ehr, visit):
     ehr.paths.clear()
     with Listener() as stranger:

@@ -6,6 +6,7 @@ from werkzeug.wrappers import Response
 
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
+from auricle.service.retention import erased
 from auricle.web.console import access
 from auricle.web.console.pages import page
 from auricle.web.database import db
@@ -25,4 +26,9 @@ def results() -> Response:
         return redirect(url_for("console.analysis.show", analysis_id=wanted))
     if ids:
         return redirect(url_for("console.clinic.patient", analysis_id=ids[0]))
-    return page("no_results", scope=scope, states=set(db().scalars(select(Job.state).where(scope.jobs()))))
+    return page(
+        "no_results",
+        scope=scope,
+        states=set(db().scalars(select(Job.state).where(scope.jobs()))),
+        is_erased=erased.since(db(), access.login().server, scope.patient),
+    )
