@@ -59,12 +59,14 @@ def forgive(session: Session, attempt: LoginAttempt) -> None:
     )
 
 
-def record_refusal(session: Session, error: LoginRefused, address: str, provider: str | None) -> None:
+def record_refusal(
+    session: Session, error: AuricleError, address: str, provider: str | None, action: str = "login.failed"
+) -> None:
     """Of a sign-in through a provider. Anyone can cause one, so only so many go on the trail. Commits."""
     with suppress(TooManyAttempts):
-        count_attempt(session, secrets.token_hex(), f"sso {address}")  # apart, so that it locks no one out
+        count_attempt(session, secrets.token_hex(), f"{action} {address}")  # apart, to lock no one out
         audit_trail.append(
-            session, "login.failed", users.UNKNOWN, address=address, provider=provider, reason=str(error)
+            session, action, users.UNKNOWN, address=address, provider=provider, reason=str(error)
         )
     session.commit()
 

@@ -33,6 +33,7 @@ from auricle.service.db.column_types import now
 from auricle.service.db.encryption import seal, unseal
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
+from auricle.service.db.tables.auth import LoginSession
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.db.tables.servers import (
@@ -184,10 +185,11 @@ def _check_identity(session: Session, name: str, url: str, moved: bool) -> None:
 
 
 def remove(session: Session, name: str, *, actor: str) -> None:
-    """Its results and audit entries stay."""
+    """Its results and audit entries stay, and what its patients sent is still analysed."""
     server = find(session, name)
-    cancelled = cancel_jobs(session, name, "its server was removed", Job.state.in_(("queued", "failed")))
-    for table in (PatientLookup, BackfillItem, Backfill):
+    undone = Job.state.in_(("queued", "failed")), Job.kind != "file"
+    cancelled = cancel_jobs(session, name, "its server was removed", *undone)
+    for table in (PatientLookup, BackfillItem, Backfill, LoginSession):
         session.execute(delete(table).filter_by(server=name))
     session.execute(delete(Server).filter_by(name=name))
     audit_trail.append(

@@ -46,7 +46,7 @@ def write(session: Session, account: PatientAccount, listed: Sequence[Entry], fi
 
 def _add(session: Session, archive: zipfile.ZipFile, entry: Entry, folder: str) -> dict[str, Any]:
     """Write the entry's files, and give its part of data.json."""
-    summary, reported, sent = entries.summary_of(session, entry), entry.reported, None
+    summary, reported, sent = entries.copy_of(session, entry), entry.reported, None
     if summary:
         archive.writestr(f"{folder}/result.html", to_html(summary))
     if entry.job and (request := entry.job.request):
@@ -76,6 +76,7 @@ def _as_data(summary: Document) -> dict[str, Any]:
     }
     return {
         "headline": " ".join(verdict.headline for verdict in summary.verdicts),
+        "warnings": list(summary.warnings),
         **dict(summary.facts),
         **answers,
     }

@@ -1,12 +1,16 @@
 """What the job of a patient's recording does beyond that of any file."""
 
 import threading
+from contextlib import suppress
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from auricle.core.model.chart import Chart
 from auricle.errors import AuricleError
+from auricle.fhir.client.fhir_client import FhirClient
+from auricle.fhir.errors import FhirError
+from auricle.fhir.meta import inheritable_labels, is_restricted
 from auricle.service import logs
 from auricle.service.db.database import LOCAL_FAULTS, transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -28,6 +32,7 @@ def chart_for(job: Job) -> Chart | None:
         try:
             with transaction() as session:
                 client = servers.client(servers.find(session, server))
+            _follow_restriction(client, server, patient)
             found.append(charts.read(client, server, patient))
         except (AuricleError, *LOCAL_FAULTS) as error:
             logs.event("chart.unread", error, server=server)
@@ -36,6 +41,15 @@ def chart_for(job: Job) -> Chart | None:
     reader.start()
     reader.join(_CHART_WAIT_S)
     return found[0] if found else None
+
+
+def _follow_restriction(client: FhirClient, server: str, patient: str) -> None:
+    """A record may be restricted long after its patient was invited."""
+    with suppress(FhirError):
+        if is_restricted(inheritable_labels(client.read(patient))):
+            with transaction() as session:
+                account = update(PatientAccount).filter_by(server=server, patient=patient)
+                session.execute(account.values(restricted=True))
 
 
 def complete(session: Session, job: Job, row: StoredAnalysis) -> None:

@@ -1,7 +1,7 @@
 """All that a patient may see, and nothing else. Every page and download of theirs is made from these entries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -74,7 +74,8 @@ class Entry:
         """Past the time in which "get help now" is sure to be news. One that no one has seen never is."""
         if self.row is None or (self.own and not (self.row.verdict or self.row.acknowledged_at)):
             return False
-        return now() - self.at > _FINDING_IS_NEWS
+        lasted = timedelta(seconds=0 if self.own else self.row.duration_s or 0)  # a Holter may take two weeks
+        return now() - (self.at + lasted) > _FINDING_IS_NEWS
 
     @property
     def has_new_alarm(self) -> bool:
@@ -144,6 +145,18 @@ def summary_of(session: Session, entry: Entry) -> Document | None:
     return patient_summary(analysis, reviews.header_of(row))
 
 
+def copy_of(session: Session, entry: Entry) -> Document | None:
+    """The summary to take away. It must not reassure by leaving behind what the page says around it."""
+    if (summary := summary_of(session, entry)) is None or (reported := entry.reported) is None:
+        return summary
+    cautions = [plain.MAY_BE_ANOTHERS] if reported.doubt else []
+    if reported.felt_unwell:
+        felt = "; ".join(symptoms.SYMPTOMS[code].plain.lower() for code in reported.codes)
+        advice = plain.IF_ALARMING if reported.alarming else plain.IF_UNWELL
+        cautions.insert(0, f"You told us how you felt: {felt}. {advice}")
+    return replace(summary, warnings=[*cautions, *summary.warnings])
+
+
 def cautions_of(session: Session, entry: Entry) -> list[str]:
     """Those that give no result away, for a recording that waits for its signature."""
     if entry.state != "waiting" or entry.row is None:
@@ -174,7 +187,7 @@ def _state(row: StoredAnalysis, rules: PatientPagePolicy, is_private: bool) -> S
 
 
 def _state_of_job(job: Job) -> State:
-    """Of one without a result. It may also have been cancelled."""
+    """Of one without a result."""
     if job.state not in ("queued", "running"):
         return "failed"
     return "late" if now() - job.created_at > _LONGEST_CHECK else "checking"

@@ -28,6 +28,7 @@ from auricle.service.jobs import submissions
 from auricle.service.patients import accounts, symptoms
 from auricle.service.patients.file_errors import in_plain_words
 from auricle.service.policy import model_store, policies
+from auricle.service.retention import erased
 
 MAX_NOTE_LENGTH = 1000
 _DAY = timedelta(days=1)
@@ -64,6 +65,7 @@ def receive(session: Session, account: PatientAccount, upload: Upload) -> tuple[
             "This file's name cannot be used. Give it a short, plain name and try again."
         ) from None
     sha256, filed, started_at = _read(session, name, upload.file)
+    erased.guard(session, account.server, account.patient)  # they may have been, while the file was read
     same = select(PatientRecording).filter_by(account_id=account.id, file_sha256=sha256)
     if earlier := session.scalar(same):
         _add_to(session, account, earlier, upload.symptoms, note)

@@ -62,7 +62,8 @@ def authenticate(session: Session, number: str, password: str, address: str) -> 
     """Commits, since a failed attempt must count."""
     number = re.sub(r"[\s-]", "", number)[:100]
     account = session.scalar(select(PatientAccount).filter_by(number=number))
-    attempt = logins.count_attempt(session, logins.digest(f"patient:{number}"), address)
+    # Counted apart from the console's, or wrong tries on the waiting room's network could lock the staff out.
+    attempt = logins.count_attempt(session, logins.digest(f"patient:{number}"), f"patient {address}")
     if not users.hash_matches(account.password_hash if account else None, password) or account is None:
         if account:
             accounts.record(

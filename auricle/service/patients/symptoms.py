@@ -1,7 +1,7 @@
 """What a patient felt during a recording, in their words and in a clinician's."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import select
@@ -48,6 +48,7 @@ class Reported:
     sent_at: datetime
     recorded_at: datetime | None = None  # by the patient, where the file does not say
     doubt: str | None = None  # for a clinician, about whose recording it is
+    withheld: bool = False  # say only whether it is alarming
 
     @property
     def alarming(self) -> bool:
@@ -104,7 +105,7 @@ def recording_of(session: Session, row: StoredAnalysis) -> PatientRecording | No
 
 
 def symptoms_by_job(session: Session, jobs: Iterable[Job]) -> dict[int, Reported]:
-    """For recordings that have no result. Nothing is said of a patient whose record is restricted."""
-    sent = select(PatientRecording).join(PatientAccount).filter_by(restricted=False)
-    found = session.scalars(sent.where(PatientRecording.job_id.in_([job.id for job in jobs])))
-    return {recording.job_id: reported_with(recording) for recording in found}
+    """For recordings that have no result, and so no page on which to give a reason for a restricted one."""
+    sent = select(PatientRecording, PatientAccount.restricted).join(PatientAccount)
+    found = session.execute(sent.where(PatientRecording.job_id.in_([job.id for job in jobs])))
+    return {own.job_id: replace(reported_with(own), withheld=restricted) for own, restricted in found}

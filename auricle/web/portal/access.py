@@ -14,6 +14,8 @@ from auricle.web.database import db
 
 PREFIX = "/patient"
 COOKIE = "auricle_patient"
+# A cookie, after signing out: the provider may still know this browser, but not the next person at it.
+SIGNED_OUT = "auricle_patient_left"
 MAX_FORM_BYTES = 64 << 10
 
 
@@ -85,6 +87,7 @@ def let_in(account: PatientAccount, *, remembered: bool, provider: str | None = 
     db().commit()
     response = redirect(url_for("portal.results.home"), 303)
     set_cookie(response, COOKIE, new, int(sessions.LONGEST.total_seconds()) if remembered else None)
+    set_cookie(response, SIGNED_OUT, "", 0)
     return response
 
 

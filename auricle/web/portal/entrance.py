@@ -8,8 +8,7 @@ from werkzeug.wrappers import Response
 
 from auricle.errors import AuricleError
 from auricle.service import settings
-from auricle.service.audit import audit_trail
-from auricle.service.auth import logins, oidc, providers, users
+from auricle.service.auth import logins, oidc, providers
 from auricle.service.db.tables.auth import IdentityProvider
 from auricle.service.patients import sessions
 from auricle.web.console.access import form_is_ours
@@ -82,8 +81,9 @@ def begin(name: str) -> Response:
     back = url_for(".callback", _external=True)
     if public := settings.public_url():
         back = f"{public}{access.PREFIX}/sso/callback"
+    asked = {"prompt": "login"} if request.cookies.get(access.SIGNED_OUT) else {}
     try:
-        url, pending = oidc.begin(provider, back)
+        url, pending = oidc.begin(provider, back, **asked)
     except AuricleError as error:
         return _refused(error, name, 502, f"{providers.label(provider)} cannot be reached. Try again later.")
     response = redirect(url, 303)
@@ -124,7 +124,5 @@ def _provider(name: str) -> IdentityProvider | None:
 def _refused(error: AuricleError, provider: str | None, status: int, problem: str) -> Response:
     """The cause is for the administrator, who finds it on the audit trail."""
     db().rollback()
-    details = {"provider": provider, "reason": str(error), "address": request.remote_addr}
-    audit_trail.append(db(), "patient-page.sign-in-failed", users.UNKNOWN, way="sso", **details)  # type: ignore[arg-type]
-    db().commit()
+    logins.record_refusal(db(), error, request.remote_addr or "", provider, "patient-page.sign-in-failed")
     return _sign_in_page(status, problem)

@@ -63,4 +63,5 @@ def sign_out() -> Response:
     flash("You are signed out.", "patient")
     response = redirect(url_for("portal.entrance.sign_in"), 303)
     access.set_cookie(response, access.COOKIE, "", 0)
+    access.set_cookie(response, access.SIGNED_OUT, "yes", None)
     return response

@@ -49,7 +49,7 @@ def recording(key: str) -> Response:
 
 @routes.get("/recordings/<key>/result.pdf")
 def pdf(key: str) -> Response:
-    summary = entries.summary_of(db(), _opened(key, "pdf")) or abort(404)
+    summary = entries.copy_of(db(), _opened(key, "pdf")) or abort(404)
     return download_document(summary, "heart-recording-result", "pdf")
 
 

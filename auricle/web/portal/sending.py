@@ -2,25 +2,32 @@
 
 from datetime import datetime, timedelta
 
-from flask import flash, redirect, request, url_for
+from flask import abort, flash, g, redirect, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.wrappers import Response
 
 from auricle.config.environment import time_zone
 from auricle.errors import InputError
 from auricle.service.db.column_types import now
-from auricle.service.patients import accounts, recordings, symptoms
+from auricle.service.patients import accounts, entries, recordings, symptoms
+from auricle.service.retention.erased import PatientErased
 from auricle.web.console.access import form_is_ours
 from auricle.web.console.pages import given
 from auricle.web.database import db
 from auricle.web.portal import access
-from auricle.web.portal.pages import page
+from auricle.web.portal.pages import my_entries, page
 
 # The view checks its form itself, so that a stale one still answers alarming symptoms.
 routes = access.area("sending", checks_forms=False)
 
 _AHEAD, _BEHIND = timedelta(days=1), timedelta(days=3660)  # a traveller's clock may be a day ahead
 _TOO_MANY = "You have sent as many files as we can take in one day. Try again tomorrow, or call your clinic."
+_AGAIN = "You had sent this recording before. Anything new that you told us has been added to it."
+# A signed result has left the worklist.
+_AGAIN_AFTER_SIGNING = (
+    "You had sent this recording before, and a clinician has finished with it. No one will be shown what you have "
+    "just told us, so call your clinic about any new symptom, or send a new recording."
+)
 
 
 @routes.route("/send", methods=["GET", "POST"])
@@ -37,6 +44,9 @@ def send() -> Response:
         return _refused(413, _too_large(), was_read=False)
     except recordings.TooManyUploads:
         return _refused(429, _TOO_MANY)
+    except PatientErased:
+        g.pop("patient")
+        abort(410)
     except InputError as error:
         return _refused(400, str(error))
 
@@ -59,7 +69,8 @@ def _receive() -> Response:
     )
     recording, is_new = recordings.receive(db(), access.me(), upload)
     db().commit()
-    again = "You had sent this recording before. Anything new that you told us has been added to it."
+    entry = entries.find(my_entries(), recording.key)
+    again = _AGAIN_AFTER_SIGNING if entry and entry.is_signed else _AGAIN
     flash("Your recording was sent." if is_new else again, "patient")
     return redirect(url_for("portal.results.recording", key=recording.key), 303)
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import update
 
+from auricle.service.auth import logins
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.patients import PatientAccount, PatientSession
@@ -142,6 +143,22 @@ def test_single_sign_on_opens_that_patients_page_and_no_console(sign_on, hospita
     assert is_in(sign_on(fhirUser=patient)) and len(rows(PatientAccount)) == 1
     cli("patient", "close", patient, "--server", "hospital")
     assert not is_in(phone) and not is_in(sign_on(fhirUser=patient))
+
+
+def test_after_signing_out_the_provider_is_asked_who_is_there(sign_on, patient):
+    phone = sign_on(fhirUser=patient)
+    assert "prompt" not in phone.get("/patient/sso/begin/people").location
+    phone.post("/patient/sign-out")
+    assert "prompt=login" in phone.get("/patient/sso/begin/people").location
+
+
+def test_failed_sign_ins_neither_flood_the_trail_nor_lock_staff_out(hospital, new_phone, visit, monkeypatch):
+    monkeypatch.setattr(logins, "ATTEMPTS_PER_ADDRESS", 2)
+    for number in range(4):
+        new_phone().get("/patient/sso/callback")
+        new_phone().post("/patient/sign-in", number=number, password="wrong")
+    assert len(trail("patient-page.sign-in-failed")) == 2 + 2
+    assert visit("clinician").get("/worklist").status_code == 200
 
 
 def test_single_sign_on_refuses_who_is_no_patient_of_the_server(sign_on, provider, fhir_server, patient, cli):

@@ -3,10 +3,12 @@
 import io
 import json
 import zipfile
+from datetime import timedelta
 
 import pytest
 
 from auricle.fhir import codes
+from auricle.service.db.column_types import now
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.patients import PatientAccount
 from tests.support import reviews, traces
@@ -16,6 +18,7 @@ from tests.support.fhir_server import add_patient
 from tests.support.patients import BORN, invite, set_rules, strap, watch
 from tests.support.reports import pages
 from tests.support.service import rows
+from tests.web.portal.test_joining import change
 
 AF = with_events(strip("af", 40)[0])
 SHOWS_AF = "signs of atrial fibrillation"
@@ -85,6 +88,22 @@ def test_a_hidden_results_af_does_not_show_through_another(phone, patient, clini
     page = phone.send(watch())
     assert "already lists AF" not in everything(phone, page) + clinician.get("/analyses/2/summary.html").text
     assert rows(StoredAnalysis)[1].known_af is ("restricted" not in hidden)
+
+
+def test_a_clear_result_that_is_taken_away_keeps_the_warning_on_symptoms(phone):
+    set_rules(results="at-once")
+    page = phone.send(strap(), symptoms="fainting")
+    (printed,) = pages(phone.get(f"{page}/result.pdf").data)
+    for copy in printed, downloaded(phone)["data.json"].decode():
+        assert "You told us how you felt: fainting" in copy
+
+
+def test_a_long_recordings_danger_is_news_for_a_week_from_its_end(phone, patient):
+    began = now() - timedelta(days=15)
+    store(AF, server="hospital", patient=patient, event_urgency="critical", recorded_at=began)
+    assert "get medical help now" not in phone.read()
+    change(StoredAnalysis, duration_s=14 * 86_400)
+    assert "get medical help now" in phone.read()
 
 
 def test_one_patient_never_reaches_anothers(phone, patient, fhir_server, new_phone):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from auricle.core.model.recording import Patient
 from auricle.fhir import codes
 from auricle.fhir.write.patient_recordings import IDENTIFIER
 from auricle.service.analyses import analysing
@@ -13,6 +14,9 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.jobs import job_queue, worker
+from auricle.service.patients import recordings
+from auricle.service.retention import erasure
+from auricle.service.retention.holdings import Person
 from tests.support import device_files, reviews
 from tests.support.console import MARKUP, listed, text_of
 from tests.support.fhir_server import add_ecg, add_patient, reports
@@ -118,6 +122,39 @@ def test_the_same_file_again_adds_only_what_is_newly_said(phone):
     assert phone.send(strap(), symptoms="dizziness", note="On the stairs") == page
     assert "A little dizzy On the stairs" in phone.read(page)
     assert [row.started[:16] for row in rows(StoredAnalysis)] == ["2025-01-02T10:00"]
+    reviews.sign(1)
+    assert "No one will be shown" in phone.read(phone.send(strap(), symptoms="palpitations"))
+
+
+def test_an_erasure_while_the_file_is_read_leaves_nothing(phone, patient, monkeypatch):
+    def erase_meanwhile(*_):
+        erasure.erase(Person("hospital", patient), actor="test", reason="meanwhile")
+        return "hash", Patient(), None
+
+    monkeypatch.setattr(recordings, "_read", erase_meanwhile)
+    assert phone.offer(strap()).status_code == 410
+    assert rows(Job) == []
+
+
+def test_removing_the_server_loses_no_recording(phone, cli):
+    page = phone.offer(watch(pause_s=8)).location
+    assert cli("server", "remove", "hospital").exit_code == 0
+    worker.drain()
+    assert "get medical help now" in phone.read(page)
+
+
+def test_a_record_restricted_since_the_invitation_restricts_what_is_sent(
+    phone, patient, fhir_server, clinician, monkeypatch
+):
+    fhir_server.change(
+        patient, meta={"security": [{"system": f"{codes.HL7}/v3-Confidentiality", "code": "R"}]}
+    )
+    phone.send(strap())
+    assert rows(StoredAnalysis)[0].restricted
+    monkeypatch.setattr(analysing.pipeline, "analyze", lambda *_: 1 / 0)
+    phone.send(strap(1), symptoms="chest-pain", note="Private-note-x")
+    said = text_of(clinician.get("/worklist/failed"))
+    assert "with alarming symptoms" in said and "Chest pain" not in said and "Private-note-x" not in said
 
 
 def test_a_failed_check_reaches_the_patient_and_the_clinic(phone, clinician, monkeypatch):

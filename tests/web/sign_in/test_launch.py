@@ -52,6 +52,12 @@ def test_a_launch_says_that_an_erased_patients_ecgs_go_unchecked(ehr, results, v
     assert "none of their ECGs is checked" in text_of(arrive(ehr, visit()))
 
 
+def test_removing_a_server_ends_its_launches(ehr, results, visit, run):
+    arrive(ehr, visitor := visit())
+    run("server remove ward")
+    assert visitor.get("/analyses/1").location.startswith("/login")
+
+
 def test_an_issuer_that_is_not_configured_is_never_asked(ehr, visit):
     ehr.paths.clear()
     with Listener() as stranger:

@@ -88,6 +88,17 @@ NOT_URGENT = "The computer had marked this recording as urgent, but the clinicia
 MARKED_URGENT = "The clinician marked this recording as urgent."
 AS_WRITTEN = f"Go by what the clinician wrote below. Do see a doctor if you have {SYMPTOMS}."
 FOR_DOCTORS = "These words were written for other doctors. Ask your clinic to explain any that are not clear."
+IF_ALARMING = (
+    "This can be serious even if it has passed, and whatever your recording shows. "
+    "Call the emergency number unless a doctor has seen you since. Do not drive yourself."
+)
+IF_UNWELL = (
+    "Contact your doctor about that, whatever this recording shows. Do so today if it goes on or gets worse."
+)
+MAY_BE_ANOTHERS = (
+    "This file gives another age or sex than your clinic has for you. "
+    "If it is someone else's recording, tell your clinic, and do not take its result as yours."
+)
 _ONE_OF_SEVERAL = (
     "The file holds more than one recording, and only one was checked. "
     "Each of the others needs a file of its own."
