@@ -24,7 +24,7 @@ from auricle.service.retention import erased
 # Networks compute in single precision, and processors round differently.
 _TOLERANCE = 1e-4
 # A newer Auricle may word these differently without changing the result.
-_NOT_COMPARED = {"conclusion", "notes", "warnings", "version", "title", "detail", "note"}
+_NOT_COMPARED = {"conclusion", "notes", "warnings", "version", "title", "detail", "note", "reason"}
 _ADDED_LATER = ("confidence",)  # which the first release did not give
 
 
