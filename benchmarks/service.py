@@ -26,7 +26,7 @@ from auricle.fhir.client import fhir_client
 from auricle.service.db import database
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.jobs import Job
-from auricle.service.ehr import subscriptions
+from auricle.service.ehr.triggers import subscriptions
 from auricle.service.jobs import job_queue, worker
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

@@ -34,7 +34,7 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Server, WatchedObservation, WriteNotice
-from auricle.service.ehr import subscriptions
+from auricle.service.ehr.triggers import subscriptions
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.service import site

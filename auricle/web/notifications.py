@@ -8,7 +8,8 @@ from auricle.fhir.client.subscriptions import is_authentic
 from auricle.service.db.database import DatabaseUnavailable
 from auricle.service.db.encryption import unseal
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import servers, subscriptions
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import subscriptions
 from auricle.web.database import db
 
 blueprint = Blueprint("notifications", __name__)

@@ -11,7 +11,7 @@ from auricle.errors import AuricleError
 from auricle.service.audit import audit_trail
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
-from auricle.service.ehr import backfill_summary, backfills
+from auricle.service.ehr.triggers import backfill_summary, backfills
 
 _REFRESH_S = 1.0
 

@@ -21,7 +21,8 @@ from auricle.fhir.references import local_reference
 from auricle.service.audit import audit_trail
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import server_status, servers, subscriptions
+from auricle.service.ehr import server_status, servers
+from auricle.service.ehr.triggers import subscriptions
 
 
 def _settings_options(function: Callable[..., None]) -> Callable[..., None]:

@@ -24,7 +24,8 @@ from auricle.reports.content import wording
 from auricle.service.auth import users
 from auricle.service.db.database import engine, transaction
 from auricle.service.db.tables.jobs import Job
-from auricle.service.ehr import servers, subscriptions
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import subscriptions
 from auricle.service.patients import accounts
 from auricle.service.policy import policies
 from auricle.web.serving import running

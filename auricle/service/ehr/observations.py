@@ -22,7 +22,8 @@ from auricle.service.db.database import LOCAL_FAULTS, transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import SeriesMember
-from auricle.service.ehr import charts, publishing, servers, watching, write_notices
+from auricle.service.ehr import charts, publishing, servers, write_notices
+from auricle.service.ehr.triggers import watching
 from auricle.service.jobs import job_queue
 from auricle.service.jobs.leases import Lease, LeaseLost
 from auricle.service.patients import exports, symptoms

@@ -9,7 +9,8 @@ from auricle.reports.content import wording
 from auricle.service.audit import audit_trail
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import patient_lookups, servers, write_notices
+from auricle.service.ehr import servers, write_notices
+from auricle.service.ehr.triggers import patient_lookups
 from auricle.service.policy import policies
 
 

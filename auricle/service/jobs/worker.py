@@ -19,18 +19,8 @@ from auricle.fhir.errors import FhirError
 from auricle.service import logs
 from auricle.service.analyses import inputs
 from auricle.service.db.database import LOCAL_FAULTS, transaction
-from auricle.service.ehr import (
-    backfills,
-    charts,
-    observations,
-    patient_lookups,
-    polling,
-    publishing,
-    record_numbers,
-    servers,
-    subscriptions,
-    watching,
-)
+from auricle.service.ehr import charts, observations, publishing, record_numbers, servers
+from auricle.service.ehr.triggers import backfills, patient_lookups, polling, subscriptions, watching
 from auricle.service.jobs import job_queue, leases, submissions
 from auricle.service.jobs.leases import Lease, LeaseLost
 from auricle.service.jobs.wakeups import bell

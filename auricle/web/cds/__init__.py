@@ -13,7 +13,7 @@ from auricle.service.audit import audit_trail
 from auricle.service.auth import launches
 from auricle.service.db.tables.cds import CdsIssuer
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import patient_lookups
+from auricle.service.ehr.triggers import patient_lookups
 from auricle.service.retention import erased
 from auricle.web.cds import feedback
 from auricle.web.cds.patient_view import cards_for

@@ -9,7 +9,7 @@ from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Backfill, BackfillItem, Server
-from auricle.service.ehr import backfills
+from auricle.service.ehr.triggers import backfills
 from auricle.service.jobs import job_queue, leases
 from tests.support.fhir_server import FaultProxy, Listener, LocalServer, add_ecg, add_patient
 from tests.support.service import add_server, eventually, rows

@@ -13,7 +13,7 @@ from auricle.service.db.database import transaction
 from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import polling, subscriptions
+from auricle.service.ehr.triggers import polling, subscriptions
 from auricle.web.serving import running
 from tests.support.fhir_server import Listener, add_ecg, reports
 from tests.support.service import add_server, eventually, rows

@@ -16,7 +16,7 @@ from auricle.service.db.tables.audit import AuditEntry
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import PatientLookup, Server, WatchedObservation, WriteNotice
-from auricle.service.ehr import patient_lookups, polling, watching
+from auricle.service.ehr.triggers import patient_lookups, polling, watching
 from auricle.service.jobs import worker
 from auricle.service.reviews import signatures
 from tests.service.sites.make import FOLDER

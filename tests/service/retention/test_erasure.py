@@ -19,7 +19,8 @@ from auricle.service.db.tables.auth import LoginSession, User
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.patients import PatientAccount, PatientRecording, PatientSession
 from auricle.service.db.tables.servers import Backfill, PatientLookup, SeriesMember, Server, WriteNotice
-from auricle.service.ehr import backfills, charts, patient_lookups, servers
+from auricle.service.ehr import charts, servers
+from auricle.service.ehr.triggers import backfills, patient_lookups
 from auricle.service.jobs import worker
 from auricle.service.retention import erased, erasure
 from auricle.service.retention.holdings import Person, holdings

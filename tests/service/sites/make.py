@@ -25,7 +25,8 @@ from auricle.service.db import backup, database, migrations
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.cds import CdsIssuer
-from auricle.service.ehr import servers, subscriptions
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import subscriptions
 from auricle.service.jobs import job_queue, submissions, worker
 from auricle.service.policy import model_store, policies
 from auricle.service.reviews import signatures

@@ -8,7 +8,8 @@ from auricle.reports.content import wording
 from auricle.service.db.column_types import now
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Backfill
-from auricle.service.ehr import backfill_summary, patient_lookups, servers, write_notices
+from auricle.service.ehr import servers, write_notices
+from auricle.service.ehr.triggers import backfill_summary, patient_lookups
 from auricle.service.jobs import job_queue
 from auricle.web.console.access import area, me
 from auricle.web.console.pages import done, given, page, paged, refusal

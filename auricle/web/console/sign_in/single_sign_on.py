@@ -11,7 +11,7 @@ from auricle.service import settings
 from auricle.service.auth import launches, logins, oidc, providers, sso_users
 from auricle.service.auth.logins import LoginRefused
 from auricle.service.db.tables.auth import IdentityProvider
-from auricle.service.ehr import patient_lookups
+from auricle.service.ehr.triggers import patient_lookups
 from auricle.web.console import access
 from auricle.web.console.pages import page
 from auricle.web.console.sign_in import account, framing

@@ -14,7 +14,8 @@ from auricle.service.analyses import reviews
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import BackfillItem
-from auricle.service.ehr import backfills, charts
+from auricle.service.ehr import charts
+from auricle.service.ehr.triggers import backfills
 from auricle.service.policy import policies
 
 

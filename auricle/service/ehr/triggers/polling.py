@@ -13,7 +13,8 @@ from auricle.service.audit import audit_trail
 from auricle.service.db.column_types import now
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.servers import Server
-from auricle.service.ehr import patient_lookups, servers, watching
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import patient_lookups, watching
 from auricle.service.jobs.leases import lease_end
 
 _BATCH = 100

@@ -12,7 +12,8 @@ from auricle.service import logs
 from auricle.service.db.column_types import now
 from auricle.service.db.database import insert_if_absent, transaction
 from auricle.service.db.tables.servers import PatientLookup, Server
-from auricle.service.ehr import servers, watching
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import watching
 from auricle.service.jobs.leases import lease_end
 from auricle.service.jobs.wakeups import wake_at_commit
 from auricle.service.retention import erased

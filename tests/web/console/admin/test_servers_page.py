@@ -1,7 +1,7 @@
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import WriteNotice
-from auricle.service.ehr import backfills
+from auricle.service.ehr.triggers import backfills
 from tests.support.console import MARKUP, text_of
 from tests.support.service import add_server, rows
 

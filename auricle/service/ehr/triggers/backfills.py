@@ -16,7 +16,8 @@ from auricle.service.db.column_types import now
 from auricle.service.db.database import insert_if_absent, transaction
 from auricle.service.db.tables.jobs import Job
 from auricle.service.db.tables.servers import Backfill, BackfillItem, Server
-from auricle.service.ehr import servers, watching
+from auricle.service.ehr import servers
+from auricle.service.ehr.triggers import watching
 from auricle.service.jobs.leases import LeaseLost
 from auricle.service.jobs.wakeups import wake_at_commit
 

@@ -1,0 +1,1 @@
+"""The ways in which Auricle learns of a new or changed ECG."""
