@@ -104,7 +104,7 @@ class Annotated:
         if self.beats is None:
             return replace(self, case=replace(self.case, recording=Recording(beat_times_s=np.empty(0))))
         recording = Recording(beat_times_s=self.beats.times_s, gaps=self.beats.unanalysable)
-        beats = replace(self.beats, lead=None, types="", borrowed=())
+        beats = replace(self.beats, lead=None, types=None, borrowed=())
         return Annotated(case=replace(self.case, recording=recording), beats=beats)
 
 

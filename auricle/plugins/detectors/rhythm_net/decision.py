@@ -1,14 +1,16 @@
 """Run the two stages, and turn their log odds into stretches of AF and one figure of evidence."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
-from auricle.api import Beats, Declined, Detection, Event, Model, Recording
+from auricle.api import Beats, Declined, Detection, Event, Model, Recording, Span
 from auricle.api.episodes import interval_spans
 from auricle.api.spans import true_runs
-from auricle.plugins.detectors.rhythm_net.evidence import Judged
+from auricle.plugins.detectors.rhythm_net.evidence import WINDOW_S, Judged
 from auricle.plugins.detectors.rhythm_net.findings import Mask, findings
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE, Floats, interval_logits
 from auricle.plugins.detectors.rhythm_net.waveform import ONE_LEAD_FILE, WAVEFORM_FILE, read_waveform
@@ -21,39 +23,45 @@ _HOLTER_LEAN = 0.5  # toward AF; on held-out strips looped to five minutes, the 
 _MOST_ADDED = 1.0  # by the waveform to the log odds of a longer recording's intervals
 _DOUBTFUL_FROM = -0.7  # mean log odds, as is the next
 _AF_NEEDS_NOISE_BELOW = -2.0
+# In the training databases, under 1% of 20-minute lists with AF have less evidence, and half of the false calls.
+_LEAST_FROM_INTERVALS = 4.5
 _AROUND = 16  # intervals
 
 
 def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Event]) -> Detection | Declined:
     is_strip = beats.analysable_s <= _LONGEST_STRIP_S
-    logits = interval_logits(model.files[INTERVALS_FILE], beats.rr_ms / 1000)
+    rr_s = np.divide(beats.rr_ms, 1000, dtype=np.float32)
+    logits = interval_logits(model.files[INTERVALS_FILE], rr_s)
     is_af = irregular = steady(logits) & np.isfinite(logits)
     noisy, reading = np.zeros_like(irregular), None
     if (leads := leads_to_read(recording, beats)) and {WAVEFORM_FILE, ONE_LEAD_FILE} & set(model.files):
         wanted = np.ones_like(irregular) if is_strip else _suspect(logits)
         reading = read_waveform(model.files, leads, beats, logits, annotations(beats, events), wanted)
-        seen = np.isfinite(reading.af)
-        if seen.any():
-            second = reading.af if is_strip else np.minimum(reading.af + _HOLTER_LEAN, logits + _MOST_ADDED)
+        if (seen := np.isfinite(reading.af)).any():
             noisy = steady(np.where(seen, reading.noise, np.float32(-3)), _NOISE_COST) & seen
-            logits = np.where(noisy, np.float32(np.nan), np.where(seen, second, logits))
+            second = reading.af if is_strip else np.minimum(reading.af + _HOLTER_LEAN, logits + _MOST_ADDED)
+            np.copyto(logits, second, where=seen)
+            logits[noisy] = np.nan
             is_af = steady(logits) & np.isfinite(logits)
 
     usable = np.isfinite(logits)
     if not usable.any():
         return Detection(unanalysable=beats.analysable)
-    judged = Judged(beats.rr_ms[usable] / 1000, logits[usable], is_af[usable])
-    if reading and is_strip and (doubt := _doubt(judged.logits, reading.noise[usable], judged.is_af)):
+    episodes, found = interval_spans(beats, is_af), findings(beats, is_af, irregular, noisy, reading)
+    judged = Judged(rr_s[usable], logits[usable], is_af[usable])
+    evidence = judged.evidence()
+    if reading and is_strip and (doubt := _strip_doubt(judged.logits, reading.noise[usable], judged.is_af)):
         return Declined(doubt)
-    scores = np.nan_to_num((1 + np.tanh(logits / 2)) / 2).astype(float)
+    if not (reading or is_strip) and (doubt := _interval_doubt(episodes, evidence)):
+        return Declined(doubt)
     return Detection(
-        episodes=interval_spans(beats, is_af),
+        episodes=episodes,
         unanalysable=interval_spans(beats, noisy),
-        beat_scores=np.append(scores[0], scores),
-        evidence=judged.evidence(),
+        evidence=evidence,
         part_evidence=judged.part_evidence(),
         windows=judged.windows(),
-        findings=tuple(findings(beats, is_af, irregular, noisy, reading)),
+        beat_scores=_beat_scores(logits),
+        findings=tuple(found),
     )
 
 
@@ -76,13 +84,30 @@ def steady(logits: Floats, cost: float = _SWITCH_COST) -> Mask:
     return np.repeat(np.where(runs, runs, np.roll(runs, -1)) > 0, np.diff(lasts, prepend=-1))
 
 
-def _doubt(logits: Floats, noise: Floats, is_af: Mask) -> str | None:
+def _strip_doubt(logits: Floats, noise: Floats, is_af: Mask) -> str | None:
     """Why an ECG strip can be called neither AF nor free of it, if so."""
     if is_af.any() and noise[is_af].mean() > _AF_NEEDS_NOISE_BELOW:
         return "the rhythm looks irregular, but the signal is too noisy to tell AF from artefact"
     if not is_af.any() and logits.mean() > _DOUBTFUL_FROM:
         return "the rhythm may be AF, but this strip cannot tell it from ectopic beats or another arrhythmia"
     return None
+
+
+def _interval_doubt(episodes: Sequence[Span], evidence: float) -> str | None:
+    """Why a long list of intervals can be called neither AF nor free of it, if so."""
+    longest = max(episodes, key=lambda span: span.duration_s, default=None)
+    if longest is None or longest.duration_s < WINDOW_S or evidence >= _LEAST_FROM_INTERVALS:
+        return None
+    return (
+        f"the rhythm may be AF for {longest.duration_s:.0f} s from {timedelta(seconds=int(longest.start_s))} into "
+        "the recording, but intervals alone cannot tell it from ectopic beats or another arrhythmia: record an ECG"
+    )
+
+
+def _beat_scores(logits: Floats) -> NDArray[np.float64]:
+    """The first beat ends no interval, and takes the score of the second."""
+    scores = (1 + np.tanh(np.append(logits[0], logits) / 2)) / 2
+    return np.nan_to_num(scores, copy=False).astype(float)
 
 
 def _suspect(logits: Floats) -> Mask:
