@@ -169,7 +169,7 @@ def test_ecgs_are_calibrated_as_ecgs(tmp_path):
 
 def test_every_shipped_ratio_is_below_one_without_an_episode_and_large_for_clear_af():
     strata = Registry.installed().get("rhythm-net").model.card.calibration.strata
-    assert [stratum.source for stratum in strata] == ["intervals"] * 5 + ["ecg"] * 2
+    assert [stratum.source for stratum in strata] == ["intervals"] * 5 + ["ecg"] * 6
     for stratum in strata:
         assert stratum.log_ratios(-3)[0] < 0 and 20 < stratum.ratio[-1] <= stratum.negatives + 1
 

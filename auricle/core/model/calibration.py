@@ -95,6 +95,10 @@ class Calibration(Frozen):
         )
         return tuple((np.logaddexp.reduce(blended, axis=1) - math.log(len(parts))).tolist())
 
+    def ecg_lengths_s(self, age_years: float | None) -> set[float]:
+        """Give the lengths, in seconds, whose ratios were measured on ECGs and hold at `age_years`."""
+        return {length_s for length_s, s in self._by_length(True, age_years).items() if s.source == "ecg"}
+
     def _by_length(self, has_waveform: bool, age_years: float | None) -> dict[float, Stratum]:
         any_age = [s for s in self.strata if s.ages is None]
         own_age = [

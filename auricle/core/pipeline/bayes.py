@@ -91,8 +91,11 @@ def measured_log_ratios(
 
     Each is held down by the number of patients measured at its length, so the highest is taken.
     """
-    # Without an episode, a few AF-like seconds must not raise the probability.
-    views = [whole, *parts.items()] if whole[1] > 0 else [whole]
+    # Where ECGs of two lengths were measured, the shorter ones' ratio proved too high for the longer ones.
+    shortest_s = max(calibration.ecg_lengths_s(age_years) & set(parts), default=0) if has_waveform else 0
+    views: list[tuple[float, ArrayLike]] = [whole]
+    if whole[1] > 0:  # without an episode, a few AF-like seconds must not raise the probability
+        views += [(length_s, evidence) for length_s, evidence in parts.items() if length_s >= shortest_s]
     found = (
         calibration.log_ratios(evidence, length_s, has_waveform, age_years) for length_s, evidence in views
     )

@@ -80,7 +80,7 @@ class Outcome:
 
     def rated(self, calibration: Calibration) -> "Outcome":
         """With the likelihood ratio that the pipeline would give under this calibration."""
-        if self.evidence is None:
+        if self.evidence is None or not self.analysable_s:
             return self
         whole = (self.analysable_s, self.evidence)
         found = measured_log_ratios(calibration, whole, self.part_evidence, self.has_waveform, self.age_years)

@@ -112,6 +112,7 @@ CALIBRATION = Calibration(
         stratum(10, 50, "intervals"),
         stratum(3600, 20, "intervals"),
         stratum(10, 300),
+        stratum(30, 200),
         stratum(10, 2000, ages=(18, 60)),
         stratum(10, 100, ages=(60, 200)),
     )
@@ -132,6 +133,11 @@ def test_a_long_recording_takes_the_mean_ratio_of_its_parts_where_that_is_higher
     assert ratio((3600, 1), {10: [1, 1]}) == pytest.approx(300)
     assert ratio((3600, 1), {10: [1, 0]}) == pytest.approx(150.05)
     assert ratio((3600, 1), {10: [1] + [0] * 359}) == pytest.approx(20)
+
+
+def test_the_longest_strips_that_were_measured_vouch_for_an_ecg():
+    assert ratio((3600, 1), {10: [1], 30: [1]}) == pytest.approx(200)
+    assert ratio((3600, 1), {10: [1], 30: [1]}, age_years=40) == pytest.approx(2000)
 
 
 def test_parts_do_not_raise_the_ratio_without_an_episode():

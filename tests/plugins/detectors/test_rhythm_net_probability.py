@@ -45,7 +45,7 @@ def test_a_day_of_af_intervals_is_as_convincing_as_its_first_minutes():
 
 def test_real_af_is_believed_at_any_length_and_ectopy_is_not(data):
     found = {record.name: record for record in records(data, "mitdb")}
-    af, ectopy = (replace(case_of(found[name]), age_years=55) for name in ("221", "208"))
+    af, ectopy = (replace(case_of(found[name]), age_years=55) for name in ("210", "208"))
     stated = [stated_by_default(judge(DETECTOR, cropped(af, Span(0, end_s)))) for end_s in (30, 120, 600)]
-    assert min(stated) > 0.35 and np.diff(stated).min() > -0.15
+    assert min(stated) > 0.9 and np.diff(stated).min() > -0.03
     assert stated_by_default(judge(DETECTOR, cropped(ectopy, Span(0, 600)))) < 0.05

@@ -17,7 +17,7 @@ from auricle.plugins.detectors.rhythm_net.training.af_variants import varied_af
 from auricle.plugins.detectors.rhythm_net.training.doubtful_labels import without_doubtful
 from auricle.plugins.detectors.rhythm_net.training.simulated_rhythms import fibrillation, mimic
 from auricle.plugins.detectors.rhythm_net.training.strips import StripMaker
-from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE, waveform_outputs
+from auricle.plugins.detectors.rhythm_net.waveform import waveform_files, waveform_outputs
 
 DETECTOR = Registry.installed().get("rhythm-net")
 
@@ -91,7 +91,7 @@ def test_the_waveform_network_and_its_export_agree():
     )
     sinus, af = strips("sinus", 10), strips("af", 30)
     network = train_waveform([*sinus, *af], steps=20, seed=0)
-    files, said = {WAVEFORM_FILE: export([network])}, []
+    files, said = waveform_files([export(network)]), []
     for strip in (sinus[0], af[0]):
         served = waveform_outputs(files, strip.inputs)
         trained = network(*(tf.constant(array[None], tf.float32) for array in astuple(strip.inputs)))

@@ -39,7 +39,7 @@ _PROTOCOL = Setting(
     name="protocol",
     default="cross-validation",
     choices=("cross-validation",),
-    help="`cross-validation` trains the waveform stage five times, to score its own training sets",
+    help="`cross-validation` trains the waveform stage anew, to score its own training sets",
 )
 
 

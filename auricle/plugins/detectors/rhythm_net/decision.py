@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 
 from auricle.api import Beats, Declined, Detection, Event, Model, Recording, Span
 from auricle.api.episodes import interval_spans
-from auricle.api.spans import true_runs
+from auricle.api.spans import covers, merge, true_runs
 from auricle.plugins.detectors.rhythm_net.evidence import WINDOW_S, Judged
 from auricle.plugins.detectors.rhythm_net.findings import Mask, findings
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE, Floats, interval_logits
-from auricle.plugins.detectors.rhythm_net.waveform import ONE_LEAD_FILE, WAVEFORM_FILE, read_waveform
+from auricle.plugins.detectors.rhythm_net.waveform import ONE_LEAD_FILE, read_waveform, reads_waveform
 from auricle.plugins.detectors.rhythm_net.waveform_inputs import annotations, leads_to_read
 
 _SWITCH_COST = 20.0  # in log odds, for a change of rhythm
 _NOISE_COST = 8.0
 _LONGEST_STRIP_S = 120.0
-_HOLTER_LEAN = 0.5  # toward AF; on held-out strips looped to five minutes, the MCC is level from 0 to 0.5
-_MOST_ADDED = 1.0  # by the waveform to the log odds of a longer recording's intervals
+_HOLTER_LEAN = 0.5  # toward AF; on held-out long ECGs, false calls are level from 0 to 0.5
+_PACED_APART_S = 120.0
+_PACED_AF_FROM = 2.5  # the first stage's log odds; paced training ECGs are seldom labelled AF below it
+_REACH, _FIRST_REACH = 2.5, 1.0  # a long ECG is read where adding this to the log odds would make it AF
 _DOUBTFUL_FROM = -0.7  # mean log odds, as is the next
 _AF_NEEDS_NOISE_BELOW = -2.0
 # In the training databases, under 1% of 20-minute lists with AF have less evidence, and half of the false calls.
@@ -30,19 +32,27 @@ _AROUND = 16  # intervals
 
 def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Event]) -> Detection | Declined:
     is_strip = beats.analysable_s <= _LONGEST_STRIP_S
+    # A model of the first release is run as it was measured, so that its results can be replayed.
+    is_first = ONE_LEAD_FILE in model.files
     rr_s = np.divide(beats.rr_ms, 1000, dtype=np.float32)
     logits = interval_logits(model.files[INTERVALS_FILE], rr_s)
     is_af = irregular = steady(logits) & np.isfinite(logits)
     noisy, reading = np.zeros_like(irregular), None
-    if (leads := leads_to_read(recording, beats)) and {WAVEFORM_FILE, ONE_LEAD_FILE} & set(model.files):
-        wanted = np.ones_like(irregular) if is_strip else _suspect(logits)
+    if (leads := leads_to_read(recording, beats)) and reads_waveform(model.files):
+        reach = _FIRST_REACH if is_first else _REACH
+        wanted = np.ones_like(irregular) if is_strip else _suspect(logits + reach)
         reading = read_waveform(model.files, leads, beats, logits, annotations(beats, events), wanted)
         if (seen := np.isfinite(reading.af)).any():
             noisy = steady(np.where(seen, reading.noise, np.float32(-3)), _NOISE_COST) & seen
-            second = reading.af if is_strip else np.minimum(reading.af + _HOLTER_LEAN, logits + _MOST_ADDED)
-            np.copyto(logits, second, where=seen)
+            if is_strip:
+                revised, lean = reading.af, 0.0
+            elif is_first:
+                revised, lean = np.minimum(reading.af + _HOLTER_LEAN, logits + reach), 0.0
+            else:
+                revised, lean = _despite_pacing(reading.af, logits, beats, events), _HOLTER_LEAN
+            np.copyto(logits, revised, where=seen)
             logits[noisy] = np.nan
-            is_af = steady(logits) & np.isfinite(logits)
+            is_af = steady(logits + np.float32(lean) * seen) & np.isfinite(logits)
 
     usable = np.isfinite(logits)
     if not usable.any():
@@ -52,13 +62,13 @@ def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Ev
     evidence = judged.evidence()
     if reading and is_strip and (doubt := _strip_doubt(judged.logits, reading.noise[usable], judged.is_af)):
         return Declined(doubt)
-    if not (reading or is_strip) and (doubt := _interval_doubt(episodes, evidence)):
+    if not (reading or is_strip or is_first) and (doubt := _interval_doubt(episodes, evidence)):
         return Declined(doubt)
     return Detection(
         episodes=episodes,
         unanalysable=interval_spans(beats, noisy),
         evidence=evidence,
-        part_evidence=judged.part_evidence(),
+        part_evidence={} if is_first else judged.part_evidence(),
         windows=judged.windows(),
         beat_scores=_beat_scores(logits),
         findings=tuple(found),
@@ -82,6 +92,12 @@ def steady(logits: Floats, cost: float = _SWITCH_COST) -> Mask:
     # Where the lead is less than a change would cost, the state is that of the next run.
     runs = states[lasts]
     return np.repeat(np.where(runs, runs, np.roll(runs, -1)) > 0, np.diff(lasts, prepend=-1))
+
+
+def _despite_pacing(second: Floats, first: Floats, beats: Beats, events: Sequence[Event]) -> Floats:
+    """Paced training ECGs seldom name the atria's rhythm, so the second stage takes pacing to rule AF out."""
+    paced = merge((event.span for event in events if event.kind == "paced"), _PACED_APART_S)
+    return np.where(covers(paced, beats.times_s[1:]), np.maximum(second, first - _PACED_AF_FROM), second)
 
 
 def _strip_doubt(logits: Floats, noise: Floats, is_af: Mask) -> str | None:
@@ -112,7 +128,7 @@ def _beat_scores(logits: Floats) -> NDArray[np.float64]:
 
 def _suspect(logits: Floats) -> Mask:
     """Where the intervals leave AF possible, which is little of most recordings."""
-    possible = steady(logits + _MOST_ADDED) & np.isfinite(logits)
+    possible = steady(logits) & np.isfinite(logits)
     wanted = np.zeros_like(possible)
     for first, stop in true_runs(possible):
         wanted[max(first - _AROUND, 0) : stop + _AROUND] = True

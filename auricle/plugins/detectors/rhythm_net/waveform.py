@@ -14,13 +14,13 @@ from auricle.plugins.detectors.rhythm_net.intervals import Floats
 from auricle.plugins.detectors.rhythm_net.morphology import GROUP, MEASURES, beat_rows
 from auricle.plugins.detectors.rhythm_net.waveform_inputs import TIMING_CHANNELS, Inputs, waveform_inputs
 
-WAVEFORM_FILE = "leads.tflite"
-ONE_LEAD_FILE = "waveform.tflite"  # in models made by the first release, which sites may have stored
+_PREFIX = "waveform"
+ONE_LEAD_FILE = f"{_PREFIX}.tflite"  # in models made by the first release, which sites may have stored
 
 _CHUNK_S = 300.0
 _MARGIN_S = 15.0
 # The first stage learned from far more beats, and a mean of the two errs less than either.
-_FIRST_STAGE_SHARE = 0.2
+_FIRST_STAGE_SHARE, _SHARE_WITH_ONE_LEAD_FILE = 0.3, 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +30,14 @@ class Reading:
     af: Floats
     noise: Floats
     p_waves: Floats  # from the beats' shapes alone
+
+
+def waveform_files(networks: Sequence[bytes]) -> dict[str, bytes]:
+    return {f"{_PREFIX}-{number}.tflite": network for number, network in enumerate(networks, 1)}
+
+
+def reads_waveform(files: Mapping[str, bytes]) -> bool:
+    return any(name.startswith(_PREFIX) for name in files)
 
 
 def read_waveform(
@@ -63,17 +71,20 @@ def read_waveform(
     spans = (Span(beats.times_s[first], ends_s[stop - 1] + 1e-3) for first, stop in true_runs(wanted))
     for own, outputs in in_parallel(read, [piece for span in spans for piece in split(span, _CHUNK_S)]):
         found[own] = outputs
-    af = (1 - _FIRST_STAGE_SHARE) * found[:, 0] + _FIRST_STAGE_SHARE * np.clip(logits, -6, 6)
-    return Reading(af=af, noise=found[:, 1], p_waves=found[:, 2])
+    af, noise, p_waves = found.T
+    share = _SHARE_WITH_ONE_LEAD_FILE if ONE_LEAD_FILE in files else _FIRST_STAGE_SHARE
+    af += share * (np.clip(logits, -6, 6) - af)
+    return Reading(af=af, noise=noise, p_waves=p_waves)
 
 
 def waveform_outputs(files: Mapping[str, bytes], inputs: Inputs) -> Floats:
-    """[intervals, 3]: the log odds of AF, of too much noise and of P waves."""
+    """[intervals, 3]: the log odds of AF, of too much noise and of P waves, as the networks' mean."""
     leads, groups = inputs.typical.shape[:2]
     rhythm, each = inputs.rhythm.reshape(groups, GROUP, -1), inputs.each.reshape(leads, groups, GROUP, -1)
-    if WAVEFORM_FILE in files:
-        (outputs,) = run_network(files[WAVEFORM_FILE], rhythm, each, inputs.typical)
-    else:
+    if ONE_LEAD_FILE in files:
         joined = np.concatenate([rhythm[None, ..., :TIMING_CHANNELS], each[:1, ..., :MEASURES]], axis=-1)
-        (outputs,) = run_network(files[ONE_LEAD_FILE], joined, inputs.typical[:1])
-    return outputs.reshape(groups * GROUP, -1)
+        outputs = run_network(files[ONE_LEAD_FILE], joined, inputs.typical[:1])
+    else:
+        networks = [content for name, content in sorted(files.items()) if name.startswith(_PREFIX)]
+        outputs = [run_network(network, rhythm, each, inputs.typical)[0] for network in networks]
+    return np.asarray(np.mean(outputs, axis=0)).reshape(groups * GROUP, -1)

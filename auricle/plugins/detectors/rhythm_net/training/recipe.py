@@ -4,7 +4,7 @@ from auricle.api import Card, Model, Study
 from auricle.plugins.detectors.rhythm_net import MODEL_DIR, NAME
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE
 from auricle.plugins.detectors.rhythm_net.training import interval_stage, waveform_data, waveform_stage
-from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE
+from auricle.plugins.detectors.rhythm_net.waveform import waveform_files
 
 _INTERVAL_DATA = (
     "Intervals: LTAFDB (Petrutiu, Sahakian and Swiryn, 2007; reviewed and unreviewed beats), NSR2DB and "
@@ -19,14 +19,21 @@ _INTERVAL_LIMITS = (
     "changing conduction, and miss AF with a regular or paced ventricular rhythm."
 )
 _WAVEFORM_DATA = (
-    "Waveforms: the PhysioNet/CinC Challenge 2017 (Clifford et al., 2017) and lead I of PTB-XL folds 1-8 "
-    "(Wagner et al., 2020; a quarter of its plain sinus ECGs), also disguised as other leads, with noise, and as "
-    "noise alone. The figures, and the ratios for ECGs of 10 s and 30 s, come from five folds: by patient in "
-    "PTB-XL, and by strip in the Challenge, which names no patients."
+    "Waveforms: the PhysioNet/CinC Challenge 2017 (Clifford et al., 2017); PTB-XL folds 1-8 (Wagner et al., 2020) "
+    "in lead I, and in part also II, V1 and V5; Chapman-Shaoxing (Zheng et al., 2020); and Holter leads from AFTDB "
+    "(Moody, 2004), SVDB (Greenwald, 1990), AFPDB (Moody et al., 2001) and VFDB (Greenwald, 1986). They were also "
+    "disguised as other leads, with simulated noise and NSTDB's (Moody, Muldrow and Mark, 1984), and as noise "
+    "alone. Ten of the Holter records look like AF in part and have no such label (model-labelled, `may_hold_af`); "
+    "only their regular stretches were used. Four networks each left out one fold: by patient, and by strip in the "
+    "Challenge, which names no patients. The model is their mean. The figures, and the ratios for ECGs of 10 s "
+    "and 30 s, are those of each network alone on its fold. The ratios for 10 s, also by age, are from the "
+    "ECGs of PTB-XL that state a rhythm."
 )
 _WAVEFORM_LIMITS = (
-    "The waveform stage saw lead I strips only. An ECG of minutes or more takes the ratios measured on "
-    "intervals, since the training sets hold no long ECG."
+    "The training sets hold hardly any long ECG with AF, so a long ECG takes the mean ratio of its strips, or the "
+    "ratio measured on intervals where that is higher. The ratios by age come from one hospital's 10 s ECGs. The "
+    "annotators, whose beat types and events the waveform stage reads, trained on some of the same recordings, and "
+    "AFTDB may share patients with LTAFDB, so the figures may be slightly optimistic."
 )
 
 
@@ -51,7 +58,7 @@ def _with_intervals(study: Study) -> Model:
 
 
 def _with_waveform(model: Model, study: Study) -> Model:
-    network, calibration, figures = waveform_stage.waveform_stage(study, model)
+    networks, calibration, figures = waveform_stage.waveform_stage(study, model)
     first_command = model.card.command.partition(" && ")[0]
     changes = {
         "command": study.command if first_command == study.command else f"{first_command} && {study.command}",
@@ -61,5 +68,5 @@ def _with_waveform(model: Model, study: Study) -> Model:
         "figures": figures,
         "calibration": calibration,
     }
-    files = {INTERVALS_FILE: model.files[INTERVALS_FILE], WAVEFORM_FILE: network}
+    files = {INTERVALS_FILE: model.files[INTERVALS_FILE], **waveform_files(networks)}
     return Model(card=model.card.model_copy(update=changes), files=files)

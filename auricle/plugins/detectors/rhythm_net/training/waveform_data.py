@@ -16,6 +16,7 @@ DATABASES = ("challenge2017", "ptbxl", "chapman", "aftdb", "svdb", "afpdb", "vfd
 FOLDS = 4
 
 _SINUS = {"SR", "SBRAD", "STACH", "SARRH"}
+_RHYTHMS = {*_SINUS, "AFIB", "AFLT", "PACE", "SVARR", "SVTAC", "PSVT", "BIGU", "TRIGU"}
 # These databases were not reviewed for AF, and these records hold minutes that look like it: no P waves, an
 # irregular rhythm, and often fibrillatory waves. That is a model's reading of the traces, not a publisher's label.
 MAY_HOLD_AF = frozenset(
@@ -33,6 +34,13 @@ class Row:
     fold: int
     views: dict[str, Annotated]  # by the name of the data set in which each is scored
     strips: list[Strip]
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether ratios are measured on it. The other databases are small, and were chosen for their rhythms."""
+        # Some of PTB-XL has no statement of the rhythm, though its report may name AF or say that nobody read it.
+        has_rhythm = self.record.database == "ptbxl" and bool(_RHYTHMS & set(self.record.statements))
+        return has_rhythm or self.record.database == "challenge2017"
 
 
 def training_rows(study: Study, intervals: bytes) -> list[Row]:

@@ -78,13 +78,13 @@ def _rhythm_network() -> Any:
     return keras.Model([rhythm, looks], ops.concatenate([layers.Dense(2)(hidden), p_waves], -1))
 
 
-def export(members: Sequence[Network]) -> bytes:
-    """The mean of the members. All inputs are served by group, since LiteRT first sets every open dimension to 1."""
+def export(network: Network) -> bytes:
+    """All inputs are served by group, since LiteRT first sets every open dimension to 1."""
 
     def serve(rhythm: Any, each: Any, typical: Any) -> Any:
         rhythm = tf.reshape(rhythm, (1, -1, RHYTHM_CHANNELS))
         each = tf.reshape(each, (1, tf.shape(each)[0], -1, BEAT_CHANNELS))
-        return sum(member(rhythm, each, typical) for member in members) / len(members)
+        return network(rhythm, each, typical)
 
     return export_network(
         serve,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from auricle.api import Calibration, Card, InputError, Model, Study, Table
 from auricle.evaluation.datasets.databases import progress
@@ -14,21 +15,26 @@ from auricle.evaluation.protocols.detection_tables import are_strips, strip_conf
 from auricle.plugins.detectors.rhythm_net import NAME
 from auricle.plugins.detectors.rhythm_net.intervals import INTERVALS_FILE
 from auricle.plugins.detectors.rhythm_net.training.waveform_data import FOLDS, Row, training_rows
-from auricle.plugins.detectors.rhythm_net.training.waveform_network import Network, export, train_waveform
-from auricle.plugins.detectors.rhythm_net.waveform import WAVEFORM_FILE
+from auricle.plugins.detectors.rhythm_net.training.waveform_network import export, train_waveform
+from auricle.plugins.detectors.rhythm_net.waveform import waveform_files
 
-Fold = list[tuple[str, Outcome]]  # each with the name of its data set
-
-_STEPS = 4000
-# The others are too few, and were chosen for their rhythm, so they would skew a ratio.
-_FAIR_SAMPLES = ("challenge2017", "ptbxl")
+_STEPS = 6000
 
 
-def waveform_stage(study: Study, model: Model) -> tuple[bytes, Calibration, dict[str, float]]:
-    """The mean of the folds' networks, with the ratios and figures that each earned alone on unseen patients."""
+class _Scored(NamedTuple):
+    data: str
+    outcome: Outcome
+    calibrates: bool
+
+
+Fold = list[_Scored]
+
+
+def waveform_stage(study: Study, model: Model) -> tuple[list[bytes], Calibration, dict[str, float]]:
+    """The folds' networks, with the ratios and figures that each earned alone on unseen patients."""
     networks, folds = _cross_validated(study, model)
     scored = _rated(folds, model, study.seed)
-    return export(networks), _calibration(folds, model, study.seed), _figures(scored, study.seed)
+    return networks, _calibration(folds, model, study.seed), _figures(scored, study.seed)
 
 
 def evaluate(study: Study, model: Model) -> list[Table]:
@@ -43,24 +49,26 @@ def evaluate(study: Study, model: Model) -> list[Table]:
     return tables(runs, study.seed, f"Each of {FOLDS} folds is scored by a network and ratios from the rest.")
 
 
-def _cross_validated(study: Study, model: Model) -> tuple[list[Network], list[Fold]]:
+def _cross_validated(study: Study, model: Model) -> tuple[list[bytes], list[Fold]]:
     intervals = model.files[INTERVALS_FILE]
-    rows, steps = training_rows(study, intervals), round(_STEPS * study.options["effort"])
-    networks = [
-        train_waveform([s for row in rows if row.fold != fold for s in row.strips], steps, study.seed + fold)
-        for fold in range(FOLDS)
-    ]
+    rows = training_rows(study, intervals)
+    networks = [_trained_without(fold, rows, study) for fold in range(FOLDS)]
     return networks, [
-        _judged([row for row in rows if row.fold == fold], intervals, export([network]))
+        _judged([row for row in rows if row.fold == fold], intervals, network)
         for fold, network in enumerate(networks)
     ]
 
 
+def _trained_without(fold: int, rows: Sequence[Row], study: Study) -> bytes:
+    strips = [strip for row in rows if row.fold != fold for strip in row.strips]
+    return export(train_waveform(strips, round(_STEPS * study.options["effort"]), study.seed + fold))
+
+
 def _judged(unseen: Sequence[Row], intervals: bytes, waveform: bytes) -> Fold:
-    files = {INTERVALS_FILE: intervals, WAVEFORM_FILE: waveform}
+    files = {INTERVALS_FILE: intervals, **waveform_files([waveform])}
     detector = detector_with(NAME, Model(card=Card(plugin=NAME, command="", data=""), files=files))
     return [
-        (data, judge(detector, view))
+        _Scored(data, judge(detector, view), row.calibrates)
         for row in progress(unseen, "scoring a fold")
         for data, view in row.views.items()
     ]
@@ -68,7 +76,7 @@ def _judged(unseen: Sequence[Row], intervals: bytes, waveform: bytes) -> Fold:
 
 def _calibration(folds: Sequence[Fold], model: Model, seed: int) -> Calibration:
     """The model's ratios for intervals, and new ones for ECG strips."""
-    fair = [outcome for fold in folds for data, outcome in fold if data.startswith(_FAIR_SAMPLES)]
+    fair = [scored.outcome for fold in folds for scored in fold if scored.calibrates]
     before = model.card.calibration or Calibration()
     strata = (*(s for s in before.strata if s.source != "ecg"), *fit_calibration(fair, seed).strata)
     return before.model_copy(update={"strata": strata})
@@ -79,7 +87,7 @@ def _rated(folds: Sequence[Fold], model: Model, seed: int) -> dict[str, list[Out
     rated: dict[str, list[Outcome]] = {}
     for fold in folds:
         calibration = _calibration([other for other in folds if other is not fold], model, seed)
-        for data, outcome in fold:
+        for data, outcome, _ in fold:
             rated.setdefault(data, []).append(outcome.rated(calibration))
     return rated
 
