@@ -96,10 +96,7 @@ def claim(session: Session, row: StoredAnalysis, user: User, revision: int) -> R
     reading = session.get(Reading, row.id, populate_existing=True)
     if revision != (reading.revision if reading else 0):
         who = f"{reading.changed_by} at {when(reading.changed_at)}" if reading else "someone else"
-        raise Conflict(
-            f"this result was changed by {who}, after your page showed it. "
-            "Nothing of yours was saved: look at it again first"
-        )
+        raise Conflict(f"this result was changed by {who}, after your page showed it: look at it again first")
     if reading is None:
         columns = {name: getattr(row, name) for name in _MACHINE_COLUMNS}
         session.add(reading := Reading(analysis_id=row.id, steps=[], undone=[], **columns))
@@ -143,7 +140,7 @@ def _changed(
 ) -> results.Desk:
     desk = results.desk(session, row, machine)
     if row.verdict is None:  # else the signed version stands until it is amended
-        follow(session, row, desk.analysis)
+        follow(session, row, desk.preliminary)
     reviews.record(
         session, row, action, user, revision=desk.revision, event_urgency=row.event_urgency, **details
     )

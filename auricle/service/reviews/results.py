@@ -39,6 +39,14 @@ class Desk:
     changed_by: str | None
     changed_at: datetime | None
 
+    @property
+    def preliminary(self) -> Analysis:
+        """What others see until it is signed. A slip of one key must not end a critical alert."""
+        machine = self.analysis.original
+        return (
+            machine if machine and machine.urgency == "critical" != self.analysis.urgency else self.analysis
+        )
+
 
 def desk(session: Session, row: StoredAnalysis, machine: Analysis | None = None) -> Desk:
     """For the page on which a recording is read."""
@@ -65,7 +73,7 @@ def desk(session: Session, row: StoredAnalysis, machine: Analysis | None = None)
 
 def standing(session: Session, row: StoredAnalysis, machine: Analysis | None = None) -> Analysis:
     """For lists, cards and documents: the last signed version, or until there is one, the edits so far."""
-    return as_signed(session, row, machine) if row.verdict else desk(session, row, machine).analysis
+    return as_signed(session, row, machine) if row.verdict else desk(session, row, machine).preliminary
 
 
 def as_signed(

@@ -21,6 +21,7 @@ _MOST_WORDS_LENGTH = 70
 class Line:
     review: str
     withheld: bool = False
+    is_void: bool = False  # cancelled, so that it states nothing
     alarming: bool = False  # by the patient's symptoms
     urgency: str | None = None
     event: str = ""
@@ -42,7 +43,15 @@ def line_of(row: StoredAnalysis) -> Line:
         return line(review=state, withheld=True)
     state, event = _ENDED.get(row.state) or _review_state(row, review), _event(row)
     if row.verdict == "rejected":
-        return line(review=state, event=event, result="No finding", reported=reported)
+        # "Routine" and "no finding" would read as a normal ECG.
+        result = "Not valid" if review and review.verdict == "invalid" else "Rejected"
+        return line(
+            review=state,
+            event=event if row.event_urgency != "routine" else "",
+            result=result,
+            is_void=True,
+            reported=reported,
+        )
     words = " ".join(((review and review.conclusion) or "").split())
     words = words if len(words) <= _MOST_WORDS_LENGTH else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0]}…"
     # Green beside an event would say that all is well.

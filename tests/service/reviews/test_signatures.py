@@ -179,8 +179,8 @@ def test_lists_follow_the_edits_until_a_signature_and_then_the_signed_version():
         (row,) = rows(StoredAnalysis)
         return row.status, row.event_urgency
 
-    edit(number, NO_EPISODE, {"action": "reject", "ids": ("event-0",)})
-    assert listed() == ("no-af", "routine")
+    edit(number, NO_EPISODE, {"action": "accept", "ids": ("event-0",)})
+    assert listed() == ("no-af", "critical")
     undo(number)
     assert listed() == ("af", "critical"), "many edits at once are one step"
     assert sign(number).verdict == "confirmed"

@@ -80,21 +80,21 @@ def test_a_recording_has_one_time_on_every_page(clinician, monkeypatch):
 
 
 def test_lists_follow_the_reader(clinician):
-    for analysis in AF, AF, NO_AF, CRITICAL, AF:
+    for analysis in AF, AF, NO_AF, AF, AF:
         store(analysis, patient_name=f"name{len(rows(StoredAnalysis)) + 1}")
     reviews.sign(1)
     reviews.edit(2, {"action": "reject", "ids": ("af-0",)})
     reviews.sign(2, conclusion="Sinus arrhythmia.")
     reviews.sign(3, urgency="urgent", conclusion="Long QT.")
-    reviews.edit(4, {"action": "reject", "ids": ("event-0",)})
+    reviews.edit(4, {"action": "reject", "ids": ("af-0",)})
     reviews.cancel(5)
     for number, said in enumerate(
         (
             "Routine AF – 100% Signed",
             "Routine No AF seen Sinus arrhythmia. – – Signed, corrected",
             "Urgent Long QT No AF seen – – Signed, corrected",
-            "Routine No AF seen 0.1% – Edited, not signed",
-            "Routine No finding – – Cancelled",
+            "Routine No AF seen – – Edited, not signed",
+            "Not valid – – Cancelled",
         ),
         1,
     ):

@@ -6,7 +6,7 @@ from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.reviews import Review
 from tests.support import reviews
-from tests.support.analyses import holter
+from tests.support.analyses import event, holter, with_events
 from tests.support.console import MARKUP, SIGNER, fields_of, store, text_of
 from tests.support.service import rows
 
@@ -79,3 +79,24 @@ def test_the_page_of_a_changed_ecg_says_what_was_signed_before(clinician, send, 
     later = store(AF, "b", reference="Observation/1", patient=patient)
     said = text_of(clinician.get(f"/analyses/{later}"))
     assert ("changed since Dr Test signed" in said) == ("Three bouts of AF" in said) == is_told
+
+
+def test_only_a_signature_ends_a_critical_alert(clinician):
+    store(with_events(AF, event()))
+    reviews.edit(1, {"action": "reject", "ids": ("event-0",)})
+    assert "Critical Pause of 7.2 s" in text_of(clinician.get("/worklist"))
+    assert "Critical: pause of 7.2 s" in text_of(clinician.get(f"{PAGE}/report.html"))
+    assert "stays critical for everyone else until you sign" in text_of(clinician.get(PAGE))
+    reviews.sign(1, answer="af")
+    assert "Critical: open" not in text_of(clinician.get("/worklist"))
+
+
+def test_the_first_screen_says_whose_findings_it_shows(clinician, send):
+    def first_screen():
+        return text_of(clinician.get(PAGE).text.partition('id="reading"')[0])
+
+    assert "Preliminary" in first_screen()
+    reviews.sign(1, conclusion="Three bouts of AF")
+    assert all(said in first_screen() for said in ("Final", "Signed by Dr Test", "“Three bouts of AF”"))
+    reviews.edit(1, {"action": "reject", "ids": ("af-0",)})
+    assert all(said in first_screen() for said in ("Edited, not signed", "“Three bouts of AF”"))

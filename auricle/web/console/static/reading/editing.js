@@ -139,7 +139,7 @@ watch("reading marks unsaved view kind order selected ticked", () => {
   const [marks, mark, many, { can }] = [listed(), selectedMark(), ticked().length, state.reading];
   const place = marks.indexOf(mark) + 1;
   const left = marks.filter((each) => each.state === "proposed").length;
-  const progress = left === marks.length ? "" : left ? ` (${left} to go)` : " (all judged)";
+  const progress = left === marks.length || !(can.undo || state.unsaved) ? "" : left ? ` (${left} to go)` : " (all judged)";
   const one = mark && [place ? `${place} of ${marks.length}${progress}: ` : "", element("b", {}, mark.name), ", from ", ...details(mark)];
   const none = marks.length ? "No finding is selected." : "No episode or event is marked.";
   byId("finding").replaceChildren(...(many ? [element("b", {}, `${many} ticked.`), " Esc unticks them."] : (one ?? [none])));

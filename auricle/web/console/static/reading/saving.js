@@ -57,7 +57,7 @@ async function refresh() {
   if (reading.revision !== revision) {
     const news = `${reading.changed_by} has changed this result too. The page now shows it as they left it.`;
     if (waiting.length) giveUp(news);
-    else update({ trouble: state.trouble ? `${state.trouble} The page now shows it as ${reading.changed_by} left it.` : news });
+    else update({ trouble: state.trouble ? `${state.trouble} The page now shows their version.` : news });
   }
   revision = reading.revision;
   saved = [];
