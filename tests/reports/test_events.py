@@ -53,7 +53,7 @@ def test_the_urgency_leads_whatever_the_af_status(status):
             said.index("critical: pause of 7.2 s"),
             said.index("review this recording now"),
             said.index("the worst of 2"),
-            said.index("ventricular tachycardia, 12 beats at 180 a minute (urgent), from 09:30:30"),
+            said.index("ventricular tachycardia, 12 beats at 180 a minute (urgent)"),
             said.index(wording.af_headline(analysis).lower()),
         ]
         assert places == sorted(places)

@@ -5,13 +5,21 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from auricle.core.model.advice import Advice
+from auricle.core.model.analysis import Step
 from auricle.core.model.beats import Beats
 from auricle.core.model.signature import Signature
 from auricle.core.model.spans import Span
-from auricle.core.review.overlay import signed
+from auricle.core.review.edits import Edit
+from auricle.core.review.overlay import overlay, signed
+from auricle.fhir.write.observations.advice import advice_results
+from auricle.fhir.write.observations.events import event_results
 from auricle.reports.content import wording
+from auricle.reports.content.clinical_report import clinical_report
+from auricle.reports.content.header import ANONYMOUS
+from auricle.reports.content.patient_summary import patient_summary
 from auricle.reports.render.json import render_json
-from tests.support.analyses import analysis_of, event, strip, with_events
+from tests.support.analyses import analysis_of, event, strip, with_chart, with_events, with_forecast
 from tests.support.reports import in_every_format
 
 POSSIBLE = with_events(strip(ratio=10)[0])
@@ -98,3 +106,40 @@ def test_an_episode_with_lost_signal_has_one_length():
     for said in in_every_format(with_events(analysis_of(beats, [Span(0, 200)])))[:2]:
         assert "1 episode of 3 min 20 s, including 20 s of lost signal" in said
         assert said.count("3 min 20 s") >= 2 and "of 3 min:" not in said
+
+
+def test_the_ehr_has_the_reports_clock_and_is_not_asked_to_review_what_is_signed():
+    review = Advice(code="urgent-review", summary="Review the recording now.", source="A rule")
+    paused = replace(with_events(SINUS, event()), advice=(review,))
+    assert "The worst: Pause of 7.2 s, from 09:30:05." in str(list(event_results(paused)))
+    assert list(advice_results(paused)) and not list(advice_results(signed(paused, signature())))
+
+
+def test_the_patient_is_told_of_signed_af_without_a_doubt():
+    summary = patient_summary(signed(POSSIBLE, signature()))
+    assert summary.verdict.headline == "Your recording shows atrial fibrillation (AF)"
+
+
+def test_a_report_dates_a_chart_that_is_older_than_its_signature():
+    charted = with_chart(POSSIBLE)
+    for day, name in [("2026-02-01", "Chart of 2026-02-01:"), ("2026-03-02", "Chart:")]:
+        analysis = replace(charted, chart=replace(charted.chart, read_on=day))
+        assert name in wording.conclusion(signed(analysis, signature()))
+
+
+def test_no_one_is_monitored_for_af_that_is_known():
+    raised = with_forecast(SINUS)
+    assert "longer monitoring" in wording.advice(raised)
+    assert "longer monitoring" not in wording.advice(with_chart(raised, known_af=True))
+
+
+def test_rejected_af_is_not_said_to_have_been_found():
+    declined = Step(kind="forecaster", plugin="forecaster", outcome="declined", reason="AF was found")
+    read = overlay(replace(POSSIBLE, steps=(declined,)), [Edit(action="reject", ids=("af-0",))]).analysis
+    assert "AF was found" not in wording.left_out(read)
+
+
+def test_the_alert_leaves_the_times_of_other_events_to_their_strips():
+    analysis = with_events(SINUS, event(), event("bradycardia", "urgent", 12, 6, rate_bpm=30))
+    assert "6.0 s at 30 a minute (urgent), from 09:30:12" in wording.conclusion(analysis)
+    assert "6.0 s at 30 a minute (urgent)." in clinical_report(analysis, None, ANONYMOUS).alert.text

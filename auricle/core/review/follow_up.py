@@ -9,6 +9,7 @@ from auricle.core.pipeline.annotation import explained
 # A little AF among sinus beats multiplies their variability, but moving an end by a few beats does not matter.
 _TOLERATED_SHARE = 0.01
 _OUTDATED = "a reader changed the rhythm of what it had measured"
+_NOT_RUN = "the automated result had been AF"
 _SINUS_KINDS = ("regression", "forecaster", "screen")
 
 
@@ -36,6 +37,8 @@ def still_valid(analysis: Analysis, machine: Analysis) -> Analysis:
         steps=tuple(
             replace(step, outcome="declined", reason=_OUTDATED)
             if step.kind in dropped and step.outcome == "result"
+            else replace(step, reason=_NOT_RUN)
+            if step.kind == "forecaster" and machine.status == "af" != analysis.status
             else step
             for step in analysis.steps
         ),

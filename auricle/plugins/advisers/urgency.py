@@ -4,7 +4,12 @@ from auricle.api import API_VERSION, Advice, EcgResult, Guidance, PluginInfo, ho
 from auricle.plugins.advisers._common import listed
 
 _SOURCE = "This site's thresholds for critical events"
-_WORDS = {"pause": "a long pause", "bradycardia": "severe bradycardia", "av-block": "AV block"}
+_WORDS = {
+    "ventricular-fibrillation": "ventricular fibrillation or flutter",
+    "pause": "a long pause",
+    "bradycardia": "severe bradycardia",
+    "av-block": "AV block",
+}
 _ROOM = 80  # what a summary has left for the events
 
 

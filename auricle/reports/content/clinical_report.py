@@ -39,14 +39,14 @@ def clinical_report(
     alert = _alert(analysis)
     document = replace(blank, alert=alert, warnings=wording.warnings(analysis))
     if not with_summary:
-        said = [wording.chart_conclusion(analysis)]
-        return replace(document, verdict=_af_verdict(analysis, alert, said), sections=_on_screen(analysis))
+        verdict = _af_verdict(analysis, alert, advice=wording.chart_conclusion(analysis))
+        return replace(document, verdict=verdict, sections=_on_screen(analysis))
     words = wording.own_words(analysis)
-    said = [] if wording.is_readers(analysis) else [wording.certainty(analysis) or ""]
+    certainty = None if wording.is_readers(analysis) else wording.certainty(analysis)
     return replace(
         document,
         conclusion=Verdict("routine", "Clinician's conclusion", words) if words else None,
-        verdict=_af_verdict(analysis, alert, said),
+        verdict=_af_verdict(analysis, alert, certainty),
         summary=summary_page.summary(analysis, ecg),
         sections=[
             *details.findings(analysis, ecg, after_summary=True),
@@ -93,7 +93,7 @@ def telling_moments(analysis: Analysis, most: int = _MOST_MOMENTS) -> list[tuple
 def _on_screen(analysis: Analysis) -> list[Section]:
     return [
         *section("Advice", paragraph(wording.next_step(analysis), "strong"), *advice_blocks(analysis)),
-        *section("Before review", paragraph(wording.history(analysis))),
+        *section("The automated result", paragraph(wording.history(analysis))),
         *details.findings(analysis, None, after_summary=False),
         *section(CHART, *chart_blocks(analysis)),
         *details.measures(analysis),
@@ -113,16 +113,18 @@ def _length(analysis: Analysis) -> str | None:
 
 
 def _alert(analysis: Analysis) -> Verdict | None:
-    if (said := wording.alert(analysis)) is None:
+    if (said := wording.alert(analysis, with_times=False)) is None:
         return None
     if analysis.urgency == "routine" and has_flutter(analysis):
         return Verdict("af-possible", *said)
     return Verdict(analysis.urgency or "af-possible", *said)
 
 
-def _af_verdict(analysis: Analysis, alert: Verdict | None, more: list[str]) -> Verdict:
+def _af_verdict(
+    analysis: Analysis, alert: Verdict | None, certainty: str | None = None, advice: str = ""
+) -> Verdict:
     # Green would say that all is well.
     clear = analysis.urgency == "routine" and not (alert or analysis.advice or wording.hidden_af(analysis))
     tone = "inconclusive" if analysis.category == "no-af" and not clear else analysis.category
-    text = [wording.observed(analysis), *more, "" if alert else wording.events_seen(analysis)]
+    text = [wording.observed(analysis), certainty, "" if alert else wording.events_seen(analysis), advice]
     return Verdict(tone, wording.af_headline(analysis), " ".join(filter(None, text)))

@@ -48,7 +48,7 @@ def findings(analysis: Analysis, ecg: Recording | None, after_summary: bool) -> 
     is_shown = after_summary and is_short(analysis)
     events = [*event_tables(analysis), annotator_findings(analysis), *event_strips(analysis, ecg)]
     beats, over_time = analysis.beats, None
-    if beats is not None and beats.duration_s >= (LONG_S if after_summary else 1):
+    if beats is not None and len(beats) and beats.duration_s >= (LONG_S if after_summary else 1):
         over_time = Figure([plots.tachogram(analysis, beats)])
     return [
         *section(EVENTS, *events),
@@ -92,7 +92,7 @@ def provenance(analysis: Analysis, patient_id: str | None) -> list[Section]:
         gaps = f"; {wording.count(len(beats.unanalysable), 'gap')} left out" if beats.unanalysable else ""
         facts += [("Lead analysed", beats.lead)] if beats.lead and beats.lead.upper() != "ECG" else []
         facts += [("Analysable", f"{wording.duration(beats.analysable_s)} ({share}){gaps}")]
-        facts += [("Beats", f"{len(beats):,}")]
+        facts += [("Beats", f"{len(beats):,}")] if len(beats) else []
     notes = " ".join(filter(None, [*wording.notes(analysis), wording.left_out(analysis)]))
     ran = "; ".join(wording.plugin_version(step) for step in analysis.steps if step.version)
     software = f"Software: Auricle {__version__}{f', with {ran}' if ran else ''}."

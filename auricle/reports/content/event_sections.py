@@ -89,7 +89,7 @@ def beat_tables(analysis: Analysis) -> list[Block | None]:
         blocks.append(
             Grid(["Ectopy", "Beats", "Burden", "Singles", "Couplets", "Runs", "Longest run"], counted)
         )
-    return [*blocks, paragraph(_ectopy_note(analysis), "note")]
+    return [*blocks, paragraph(_ectopy_note(analysis), "note")] if blocks else []
 
 
 def has_beat_summary(analysis: Analysis) -> bool:
@@ -156,6 +156,9 @@ def _ectopy_note(analysis: Analysis) -> str:
         notes.append("Timing alone cannot tell where an early beat arose: some may be ventricular.")
     if analysis.status == "af":
         notes.append("No beat in AF counts as supraventricular.")
+    runs = analysis.ventricular_ectopy.runs if analysis.ventricular_ectopy else 0
+    if runs < sum(event.kind == "ventricular-tachycardia" for event in analysis.events):
+        notes.append("Ventricular tachycardia that was found by its waveform alone is not among the runs.")
     if untyped := beats.types.count("Q"):
         notes.append(f"Paced or unreadable: {count(untyped, 'beat')}.")
     return " ".join(notes)

@@ -84,9 +84,9 @@ def _overruled(analysis: Analysis) -> str:
 
 def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Words]:
     category, events = analysis.category, _events(analysis, is_signed)
-    if category == "af-possible" and is_signed and analysis.has_waveform:
-        category = "af-likely"  # a clinician has seen it on the ECG, so it is no false alarm
     words = plain.BY_CATEGORY[category]
+    if analysis.status == "af" and is_signed and analysis.has_waveform:
+        category, words = "af-likely", plain.CONFIRMED_AF  # a clinician has seen it on the ECG
     af = _joined(words.found, *_details(analysis))
     # Beside another finding, "this does not mean that something is wrong" would be false.
     af_beside = af if analysis.status == "af" else plain.AF_BESIDE[analysis.status]
@@ -101,6 +101,7 @@ def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Wor
     if has_flutter(analysis):
         found = _joined(events, plain.FLUTTER.found, plain.AF_BESIDE["af"] if analysis.status == "af" else "")
         category, words = "af-possible", replace(plain.FLUTTER, found=found)
+        words = replace(words, headline=plain.CONFIRMED_FLUTTER) if is_signed else words
     elif analysis.status == "af":
         words = replace(words, found=_joined(af, events))
     elif any(event.kind != "paced" for event in analysis.events) or _has_frequent_ectopy(analysis):

@@ -26,7 +26,7 @@ _OUTCOMES = {
     "no-af": "with no AF seen",
     "inconclusive": "inconclusive",
     "error": "not analysed for AF",
-    "rejected": "rejected by a clinician",
+    "rejected": "cancelled by a clinician",
     "restricted": "restricted",
 }
 

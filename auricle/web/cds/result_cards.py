@@ -142,7 +142,7 @@ def _af_verdict(analysis: Analysis) -> str:
     probability = analysis.detection and analysis.detection.probability
     if analysis.status == "af" and probability and not wording.is_readers(analysis):
         return f"{verdict} (probability {wording.chance(probability)})"
-    return f"{verdict}, consider longer monitoring" if analysis.category == "monitor" else verdict
+    return f"{verdict}, consider longer monitoring" if wording.needs_monitoring(analysis) else verdict
 
 
 def _findings(result: Result) -> list[str | None]:
@@ -152,7 +152,7 @@ def _findings(result: Result) -> list[str | None]:
         alert and f"{alert[0]}. {alert[1]}",
         f"{wording.af_headline(analysis)}. {wording.observed(analysis)}",
         None if wording.is_readers(analysis) else wording.certainty(analysis),
-        wording.forecast(analysis) if analysis.category == "monitor" else None,
+        wording.forecast(analysis) if wording.needs_monitoring(analysis) else None,
         None if alert else wording.events_seen(analysis),
         None if is_settled else wording.later_steps(analysis),
         wording.chart_conclusion(replace(analysis, advice=tuple(filter(result.says, analysis.advice)))),

@@ -232,7 +232,7 @@ def test_what_could_not_be_told_is_not_counted_as_no_af(ehr):
     store(SINUS, 2025, verdict="rejected")
     (card,) = call(ehr).json["cards"]
     assert card["summary"].endswith('rejected the result "No atrial fibrillation seen"')
-    assert "3 results: 1 with no AF seen, 1 inconclusive, 1 rejected by a clinician." in card["detail"]
+    assert "3 results: 1 with no AF seen, 1 inconclusive, 1 cancelled by a clinician." in card["detail"]
 
 
 def test_an_old_ecg_with_only_a_date_is_neither_undated_nor_the_latest(ehr):

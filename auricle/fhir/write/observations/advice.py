@@ -10,7 +10,7 @@ from auricle.fhir import codes
 from auricle.fhir.elements import Resource, printable
 from auricle.fhir.write.observations.parts import coded, percentage, quantity, result, value_range
 from auricle.reports.content import wording
-from auricle.reports.content.wording.chart import item_basis
+from auricle.reports.content.wording.chart import item_basis, standing_advice
 
 # An Observation's own `derivedFrom` may not name a Condition or a drug.
 SUPPORTING_INFO = "http://hl7.org/fhir/StructureDefinition/workflow-supportingInfo"
@@ -21,7 +21,7 @@ _MOST_TEXT = 4000
 def advice_results(analysis: Analysis) -> Iterator[Resource]:
     """A score that should not guide this patient's care is left out, since software would not read why."""
     yield from (_score(score) for score in analysis.scores if score.applies and score.value is not None)
-    yield from map(_advice, analysis.advice)
+    yield from map(_advice, standing_advice(analysis))
 
 
 def _score(score: Score) -> Resource:

@@ -18,7 +18,6 @@ from auricle.fhir.write.observations.parts import (
     word,
 )
 from auricle.reports.content import wording
-from auricle.reports.content.clock import elapsed
 from auricle.reports.content.event_sections import MOST_KINDS, has_beat_summary
 from auricle.reports.content.wording.events import by_kind, reading
 
@@ -56,7 +55,7 @@ def event_results(analysis: Analysis) -> Iterator[Resource]:
         else codes.concept(f"{codes.HL7}/data-absent-reason", "unknown", "Unknown"),
         interpretation=_interpretation(urgency),
     )
-    yield from map(_kind, by_kind(analysis)[:MOST_KINDS])
+    yield from (_kind(analysis, events) for events in by_kind(analysis)[:MOST_KINDS])
     for plugin, findings in analysis.annotator_findings.items():
         components = finding_components(plugin, findings)
         yield result(f"annotator.{word(plugin)}", "An annotator's findings", plugin, component=components)
@@ -73,9 +72,9 @@ def event_results(analysis: Analysis) -> Iterator[Resource]:
         yield _ectopy("supraventricular", analysis.supraventricular_ectopy)
 
 
-def _kind(events: list[Event]) -> Resource:
+def _kind(analysis: Analysis, events: list[Event]) -> Resource:
     worst, listed = events[0], sorted(events[:_LISTED_EVENTS], key=lambda event: event.start_s)
-    note = f"The worst: {wording.event_name(worst)}, from {elapsed(worst.start_s)}."
+    note = f"The worst: {wording.event_name(worst)}, from {wording.time_in(analysis, worst.start_s)}."
     if len(listed) < len(events):
         note += f" The {len(listed)} worst are listed."
     in_all = quantity(round(total_s(event.span for event in events), 1), "s")

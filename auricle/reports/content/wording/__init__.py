@@ -14,6 +14,7 @@ from auricle.reports.content.wording.af import (
     hidden_af,
     is_readers,
     natural_frequency,
+    needs_monitoring,
     observed,
     prior,
     prior_source,
@@ -108,6 +109,7 @@ __all__ = [
     "left_out",
     "mid_sentence",
     "natural_frequency",
+    "needs_monitoring",
     "next_step",
     "notes",
     "number",
@@ -163,7 +165,7 @@ def lead_line(analysis: Analysis) -> str:
     )
 
 
-def alert(analysis: Analysis) -> tuple[str, str] | None:
+def alert(analysis: Analysis, with_times: bool = True) -> tuple[str, str] | None:
     """The headline and text that come before the answer on AF. None when that answer leads."""
     if is_cancelled(analysis):
         return cancellation(analysis)
@@ -172,7 +174,7 @@ def alert(analysis: Analysis) -> tuple[str, str] | None:
     worst, fast_af = worst_events(analysis)[:1], urgent_af(analysis)
     parts = [
         _action(analysis),
-        events_seen(analysis, worst_is_named=finding in map(event_name, worst)),
+        events_seen(analysis, finding in map(event_name, worst), with_times),
         f"{fast_af}{' (urgent)' * (analysis.urgency in _ACTIONS)}."
         if fast_af and fast_af != finding
         else None,

@@ -176,6 +176,11 @@ def natural_frequency(value: float) -> str:
     )
 
 
+def needs_monitoring(analysis: Analysis) -> bool:
+    """A forecast of unseen AF is overtaken once the chart knows of AF."""
+    return analysis.category == "monitor" and not (analysis.chart and analysis.chart.known_af)
+
+
 def advice(analysis: Analysis) -> str:
     """What next?"""
     if analysis.status == "af":
@@ -190,7 +195,7 @@ def advice(analysis: Analysis) -> str:
         return "Intervals alone can only suggest AF: confirm on an ECG."
     if analysis.status == "no-af":
         is_advised = any(given.code == "monitor-longer" for given in analysis.advice)
-        longer = " Consider longer monitoring." if analysis.category == "monitor" and not is_advised else ""
+        longer = " Consider longer monitoring." if needs_monitoring(analysis) and not is_advised else ""
         return f"A negative recording does not exclude paroxysmal AF.{longer}"
     if analysis.is_final:
         return "Record again if the question of AF remains."

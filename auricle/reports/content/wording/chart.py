@@ -91,7 +91,12 @@ def chart_and_scores(analysis: Analysis) -> str:
             False: "no anticoagulant is",
             None: "it is unknown if an anticoagulant is",
         }
-        said.append(f"Chart: {af[chart.known_af]}, and {drug[chart.anticoagulated]} current.")
+        # A report keeps the chart of the day of its analysis, which may be long before its signature.
+        is_older = (
+            analysis.signature and chart.read_on and chart.read_on < analysis.signature.at.date().isoformat()
+        )
+        name = f"Chart of {chart.read_on}" if is_older else "Chart"
+        said.append(f"{name}: {af[chart.known_af]}, and {drug[chart.anticoagulated]} current.")
         said.append(unrecognised(chart, most=0))
     said += [f"{score_line(s)}." for s in analysis.scores if s.applies and s.value is not None]
     return " ".join(filter(None, said))

@@ -23,7 +23,7 @@ _KIND_NAMES = {
     "bigeminy": "Ventricular bigeminy",
     "paced": "Paced rhythm",
 }
-_MOST_LABEL, _MOST_KINDS_IN_PROSE = 60, 5
+_MOST_LABEL, _MOST_KINDS_IN_PROSE, _MOST_KINDS_NAMED = 60, 5, 7
 # A longer run is known by its length, and a shorter one by its beats.
 _COUNTED_S = 30.0
 _LAST_S = 0.5
@@ -90,14 +90,15 @@ def urgent_af(analysis: Analysis) -> str | None:
     return f"{pace} {rhythm}, at a mean of {rate(rates.mean_bpm)}"
 
 
-def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
-    """Say what was seen and what was not checked. `worst_is_named` is for text under the worst event's name."""
+def events_seen(analysis: Analysis, worst_is_named: bool = False, with_times: bool = True) -> str:
+    """Say what was seen and what was not checked.
+
+    `worst_is_named` is for text under the worst event's name. Beside a timeline or strips, times only clutter.
+    """
     groups, said = by_kind(analysis), []
     if groups and worst_is_named:
         first, *groups = groups
-        start_s = first[0].start_s
-        starts = f"starts at {time_in(analysis, start_s)}" if start_s >= 1 else "is there from the start"
-        said.append(f"This event {starts}{among(first, 'and is ')}.")
+        said.append(f"This event {_onset(analysis, first[0])}{among(first, 'and is ')}.")
     if groups:
         # Beside a finding that cannot wait, a routine one is only named.
         is_brief = analysis.urgency in ("critical", "urgent")
@@ -105,7 +106,9 @@ def events_seen(analysis: Analysis, worst_is_named: bool = False) -> str:
             mid_sentence(reading(events[0]))
             if is_brief and events[0].urgency == "routine"
             else _kind_seen(analysis, events)
-            for events in groups[:_MOST_KINDS_IN_PROSE]
+            if with_times
+            else _graded(events[0])
+            for events in groups[: _MOST_KINDS_IN_PROSE if with_times else _MOST_KINDS_NAMED]
         ]
         if more := len(groups) - len(listed):
             listed.append(count(more, "other kind"))
@@ -143,9 +146,18 @@ def has_flutter(analysis: Analysis) -> bool:
 
 
 def _kind_seen(analysis: Analysis, events: list[Event]) -> str:
-    worst = events[0]
-    grade = "" if worst.urgency == "routine" else f" ({worst.urgency})"
-    return f"{mid_sentence(event_name(worst))}{grade}, from {time_in(analysis, worst.start_s)}{among(events)}"
+    return f"{_graded(events[0])}, from {time_in(analysis, events[0].start_s)}{among(events)}"
+
+
+def _graded(event: Event) -> str:
+    return mid_sentence(event_name(event)) + f" ({event.urgency})" * (event.urgency != "routine")
+
+
+def _onset(analysis: Analysis, event: Event) -> str:
+    if event.start_s >= 1:
+        return f"starts at {time_in(analysis, event.start_s)}"
+    is_whole = event.end_s >= (analysis.duration_s or math.inf) - _LAST_S
+    return "lasts throughout the recording" if is_whole else "is there from the start"
 
 
 def among(events: list[Event], verb: str = "") -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from auricle.core.model.analysis import Category
 from auricle.core.model.events import Event
@@ -130,6 +130,12 @@ BY_URGENCY = {
         _NOT_YET,
     ),
 }
+CONFIRMED_AF = replace(
+    BY_CATEGORY["af-likely"],
+    headline="Your recording shows atrial fibrillation (AF)",
+    found=f"{_SEEN}, and it is AF.",
+)
+CONFIRMED_FLUTTER = "Your recording shows atrial flutter"
 FLUTTER = Words(
     "Your recording shows signs of atrial flutter",
     "Like AF, flutter raises the risk of a stroke.",
