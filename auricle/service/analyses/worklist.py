@@ -91,8 +91,9 @@ def successor(session: Session, row: StoredAnalysis, scope: Scope) -> StoredAnal
 def unanalysed(scope: Scope, row: StoredAnalysis | None = None) -> Select[Job]:
     """What an EHR or a patient sent and was not analysed, of this one's patient or of all. No one may have read it."""
     of_patient = (Job.kind == "file") & (Job.trigger == "patient") & Job.analysis_id.is_(None)
-    failed = (Job.state == "failed") & ((Job.kind == "observation") | of_patient)
-    jobs = select(Job).where(failed | Job.id.in_(erased.skipped_jobs()), scope.jobs()).order_by(Job.id.desc())
+    failed = select(Job.id).where(Job.state == "failed", (Job.kind == "observation") | of_patient)
+    numbers = failed.correlate(None).union(erased.skipped_jobs())  # with OR, PostgreSQL would read every job
+    jobs = select(Job).where(Job.id.in_(numbers), scope.jobs()).order_by(Job.id.desc())
     return jobs.where(Job.server == row.server, Job.patient == row.patient) if row else jobs
 
 

@@ -7,7 +7,7 @@ import pytest
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.jobs import Job
-from tests.support import cds
+from tests.support import cds, reviews
 from tests.support.analyses import event, holter, with_events
 from tests.support.console import PASSWORD, fields_of, listed, store, trail
 from tests.support.service import rows
@@ -106,3 +106,10 @@ def test_search_and_counts_stay_in_scope(two_servers, analysis, run, clinician):
     assert "1 critical result " in clinician.get("/account").text
     assert listed(clinician.get("/worklist?search=sought")) == [1, 2]
     assert listed(clinician.get("/worklist?search=sought&server=far")) == [1]
+
+
+def test_a_restricted_report_is_not_quoted_by_the_result_that_replaced_it(two_servers, clinician):
+    ecg = {"server": "ward", "patient": "Patient/p", "reference": "Observation/1"}
+    reviews.sign(store(holter(1, 2), restricted=True, **ecg), conclusion="Private words.")
+    page = clinician.get(f"/analyses/{store(holter(1, 2), 'changed', **ecg)}").text
+    assert "That report is restricted" in page and "Private words" not in page

@@ -35,7 +35,7 @@ def at_least(session: Session, row: StoredAnalysis, revision: int) -> Analysis:
 
 
 def _key(row: StoredAnalysis) -> tuple[object, ...]:
-    """SQLite gives the id of an erased result to the next."""
+    """Not the id alone, which a restored database may give to another result."""
     return row.id, row.created_at, row.result_sha256
 
 
