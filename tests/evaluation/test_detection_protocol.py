@@ -25,7 +25,13 @@ from auricle.api.episodes import interval_spans
 from auricle.core.plugin_host.registry import Plugin, Registry
 from auricle.evaluation.datasets.detection_cases import example_cases
 from auricle.evaluation.protocols.detection import evaluate_detector
-from auricle.evaluation.protocols.detection_calibration import calibrate_detector, calibration_outcomes
+from auricle.evaluation.protocols.detection_calibration import (
+    calibrate_detector,
+    calibration_outcomes,
+    fit_calibration,
+)
+from auricle.evaluation.protocols.detection_outcomes import Outcome
+from auricle.evaluation.protocols.detection_probabilities import age_tables, length_tables
 from auricle.evaluation.simulation.ecg import simulate_ecg
 
 
@@ -165,6 +171,37 @@ def test_ecgs_are_calibrated_as_ecgs(tmp_path):
     ]
     calibration = calibrate_detector(PLUGIN, Study(data_dir=tmp_path, examples=tuple(rows)))
     assert [stratum.source for stratum in calibration.strata] == ["ecg"]
+
+
+def strip_outcome(number, age_years, has_af, called):
+    return Outcome(
+        patient_id=f"{age_years}/{number}",
+        status="af" if called else "no-af",
+        has_waveform=True,
+        noisy=False,
+        duration_s=10,
+        analysable_s=10,
+        reference=(Span(0, 10),) if has_af else (),
+        age_years=age_years,
+        evidence=1.0 if called else -1.0,
+    )
+
+
+def test_the_young_are_not_charged_with_the_false_calls_of_the_old():
+    false_calls = {40: 0, 65: 10, 75: 25, 85: 50}
+    outcomes = [
+        strip_outcome(number, age_years, number < 50, number < 50 + count)
+        for age_years, count in false_calls.items()
+        for number in range(550)
+    ]
+    calibration = fit_calibration(outcomes, 0)
+    runs = {("made up", "fast"): [outcome.rated(calibration) for outcome in outcomes]}
+    (by_age,), (by_length,) = age_tables(runs), length_tables(runs)
+    assert [row["age"] for row in by_age.rows] == ["0-59", "60-69", "70-79", "80+"]
+    assert [row["truly AF %"] for row in by_age.rows] == [100, 83.3, 66.7, 50]
+    assert [row["stated %"] for row in by_age.rows] == pytest.approx([100, 83.3, 66.7, 50], abs=2.5)
+    assert by_length.rows[0]["mean ratio without AF"] == pytest.approx(1, abs=0.3)
+    assert [stratum.ages for stratum in fit_calibration(outcomes[:-100], 0).strata] == [None]
 
 
 def test_every_shipped_ratio_is_below_one_without_an_episode_and_large_for_clear_af():

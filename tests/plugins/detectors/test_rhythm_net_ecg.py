@@ -51,6 +51,31 @@ def test_p_waves_overturn_irregular_intervals():
     assert detect(simulate_ecg("af", rr_ms=rr_ms).recording()).episodes
 
 
+def test_p_waves_in_another_lead_count():
+    rr_ms = np.random.default_rng(0).uniform(700, 1150, 35)
+    without, with_p = (simulate_ecg(rhythm, rr_ms=rr_ms).recording().leads[0] for rhythm in ("af", "sinus"))
+    beats = beats_of(Recording(leads=(without,)))
+    alone, both = (
+        detect(Recording(leads=leads), beats) for leads in ((without,), (without, replace(with_p, name="V5")))
+    )
+    assert both.evidence < alone.evidence - 2
+
+
+@pytest.mark.parametrize("fault", ["flat", "missing", "short", "noise"])
+@pytest.mark.parametrize("rhythm", ["af", "sinus"])
+def test_a_useless_second_lead_changes_no_answer(rhythm, fault):
+    (lead,) = simulate_ecg(rhythm, 30).recording().leads
+    samples = {
+        "flat": np.zeros_like(lead.samples),
+        "missing": np.full_like(lead.samples, np.nan),
+        "short": lead.samples[:500],
+        "noise": np.random.default_rng(0).standard_normal(len(lead.samples), np.float32),
+    }[fault]
+    recording = Recording(leads=(lead, replace(lead, name="V1", samples=samples)))
+    detection = detect(recording, beats_of(Recording(leads=(lead,))))
+    assert total_s(detection.episodes) == pytest.approx(30 if rhythm == "af" else 0)
+
+
 @pytest.mark.parametrize("duration_s", [10, 30, 300])
 def test_noise_that_a_beat_finder_took_for_beats_is_unanalysable(duration_s):
     rng = np.random.default_rng(0)

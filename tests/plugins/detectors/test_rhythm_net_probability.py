@@ -1,17 +1,18 @@
 """The probability that the shipped model states."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from auricle.api import Recording, Span
+from auricle.api import Beats, Declined, Recording, Span
 from auricle.core.pipeline.bayes import measured_log_ratios
 from auricle.core.plugin_host.registry import Registry
 from auricle.evaluation.datasets.case_excerpts import cropped
 from auricle.evaluation.datasets.databases import records
 from auricle.evaluation.datasets.detection_cases import Case, case_of
-from auricle.evaluation.protocols.detection_outcomes import judge
+from auricle.evaluation.protocols.detection_outcomes import beats_of, judge
 from auricle.evaluation.protocols.detection_probabilities import stated_by_default
 from auricle.plugins.detectors.rhythm_net.evidence import Judged
 
@@ -49,3 +50,12 @@ def test_real_af_is_believed_at_any_length_and_ectopy_is_not(data):
     stated = [stated_by_default(judge(DETECTOR, cropped(af, Span(0, end_s)))) for end_s in (30, 120, 600)]
     assert min(stated) > 0.9 and np.diff(stated).min() > -0.03
     assert stated_by_default(judge(DETECTOR, cropped(ectopy, Span(0, 600)))) < 0.05
+
+
+def test_doubtful_af_in_intervals_alone_is_inconclusive_and_located(data):
+    (record,) = (record for record in records(data, "svdb") if record.name == "843")
+    times_s = beats_of(record.read()).times_s
+    said = DETECTOR.call(
+        "detect", recording=Recording(beat_times_s=times_s), beats=Beats.from_times(times_s), patient=None
+    )
+    assert isinstance(said, Declined) and re.search(r"may be AF for \d+ s from 0:\d\d:\d\d", said.reason)

@@ -52,7 +52,7 @@ def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Ev
                 revised, lean = _despite_pacing(reading.af, logits, beats, events), _HOLTER_LEAN
             np.copyto(logits, revised, where=seen)
             logits[noisy] = np.nan
-            is_af = steady(logits + np.float32(lean) * seen) & np.isfinite(logits)
+            is_af = steady(np.where(seen, logits + lean, logits)) & np.isfinite(logits)
 
     usable = np.isfinite(logits)
     if not usable.any():
@@ -123,7 +123,7 @@ def _interval_doubt(episodes: Sequence[Span], evidence: float) -> str | None:
 def _beat_scores(logits: Floats) -> NDArray[np.float64]:
     """The first beat ends no interval, and takes the score of the second."""
     scores = (1 + np.tanh(np.append(logits[0], logits) / 2)) / 2
-    return np.nan_to_num(scores, copy=False).astype(float)
+    return np.asarray(np.nan_to_num(scores, copy=False), float)
 
 
 def _suspect(logits: Floats) -> Mask:

@@ -78,7 +78,7 @@ def recorded_noises(data_dir: Path) -> list[Signal]:
 def _noise(rng: Generator, count: int, noises: Sequence[Signal]) -> Signal:
     """Recorded or simulated, steady or in bursts, of about unit size at its worst."""
     if noises and rng.random() < 0.5:
-        recorded = noises[rng.integers(len(noises))]
+        recorded = noises[int(rng.integers(len(noises)))]
         samples = recorded.take(rng.integers(len(recorded)) + np.arange(count), mode="wrap")
     else:
         low_hz, high_hz = ((0.3, 2), (1, 6), (1, 15), (3, 25), (10, 80))[rng.integers(5)]

@@ -36,7 +36,7 @@ def export(network: Any) -> bytes:
     members = [layer.get_weights() for layer in network.layers if isinstance(layer, keras.Model)]
 
     def mean(features: Any) -> Any:
-        return sum(_served(weights, features[:, None]) for weights in members)[:, 0] / len(members)
+        return sum(_served(weights, features[:, None])[:, 0] for weights in members) / len(members)
 
     return export_network(mean, (1, None, CHANNELS))
 

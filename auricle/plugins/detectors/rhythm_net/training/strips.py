@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -57,9 +58,12 @@ class _Excerpt:
     def strip(self, weight: float) -> Strip:
         rows = [beat_rows(fill_gaps(lead.window()), lead.fs_hz, self.times_s[1:]) for lead in self.leads]
         made = waveform_inputs(rows, self.rr_s, self.logits, self.annotated)
-        halved = Inputs(*(array.astype(np.float16) for array in (made.rhythm, made.each, made.typical)))
+        halved: list[NDArray[Any]] = [x.astype(np.float16) for x in (made.rhythm, made.each, made.typical)]
         return Strip(
-            inputs=halved, labels=self.labels, weight=weight, short=self.leads[0].duration_s < _SHORT_S
+            inputs=Inputs(*halved),
+            labels=self.labels,
+            weight=weight,
+            short=self.leads[0].duration_s < _SHORT_S,
         )
 
 
