@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from auricle.core.model.beats import Beats
-from auricle.core.model.recording import Lead
+from auricle.core.model.recording import Lead, Recording
 from auricle.core.model.spans import Span
 from auricle.core.pipeline import bayes
+from auricle.reports.content.clinical_report import clinical_report
+from auricle.reports.content.header import ANONYMOUS
 from auricle.reports.figures import plots
 from auricle.reports.figures.drawing import INK, RED, Box, Lines, Text, to_svg
 from auricle.reports.figures.ecg_strip import ecg_strip
@@ -93,3 +95,11 @@ def test_natural_frequencies_are_never_none_or_all(ratio, words, red):
     assert texts(drawing)[-1] == f"{words} in 1,000 would have AF"
     rows = [s for s in drawing.shapes if s.colour == RED]
     assert [np.ceil(np.ptp(s.paths[..., 0], axis=1) / s.dashes[1]).sum() for s in rows] == [51, red]
+
+
+def test_a_resting_ecg_is_printed_in_every_lead():
+    analysis, lead = spikes(250)
+    leads = [replace(lead, name=name) for name in ("I", "II", "III", "V1", "V2")]
+    report = clinical_report(analysis, Recording(leads=tuple(leads)), ANONYMOUS)
+    (sheet,) = report.sections[0].blocks
+    assert [texts(row) for row in sheet.drawings] == [["I", "V1"], ["II", "V2"], ["III"]]

@@ -35,9 +35,10 @@ from auricle.reports.content.hrv_names import HEADLINE, INDICES, describe_index
 from auricle.reports.content.summary_page import LONG_S, is_short
 from auricle.reports.content.wording import captions
 from auricle.reports.figures import plots, trends
-from auricle.reports.figures.ecg_strip import WHOLE_STRIP_S
+from auricle.reports.figures.ecg_strip import WHOLE_STRIP_S, every_lead
 
 _DAYS_FROM_S = 36 * 3600
+_RESTING_LEADS = range(3, 19)  # page 1 shows two, and more than 18 are no resting ECG
 _CLOUD_BEATS = 100  # with fewer, a Poincaré plot has no shape and most HRV indices have no value
 _SHORT_INDICES = ("MeanNN", "SDNN", "RMSSD")
 _PRINTED_NAMES = {"MeanNN": "Mean NN", "LFHF": "LF/HF", "DFA_alpha1": "DFA α1", "DFA_alpha2": "DFA α2"}
@@ -50,7 +51,9 @@ def findings(analysis: Analysis, ecg: Recording | None, after_summary: bool) -> 
     beats, over_time = analysis.beats, None
     if beats is not None and len(beats) and beats.duration_s >= (LONG_S if after_summary else 1):
         over_time = Figure([plots.tachogram(analysis, beats)])
+    leads = ecg.leads if ecg and is_short(analysis) and len(ecg.leads) in _RESTING_LEADS else ()
     return [
+        *section("All leads", every_lead(analysis, leads) if leads else None),
         *section(EVENTS, *events),
         *section(EPISODES, *episode_tables(analysis)),
         *section("ECG", *([] if is_shown or ecg is None else _strips(analysis, ecg))),

@@ -17,6 +17,7 @@ from auricle.reports.content.wording import captions
 from auricle.reports.figures.axes import Scale
 from auricle.reports.figures.drawing import (
     BLUE,
+    GREY,
     INK,
     RED,
     WIDTH_MM,
@@ -77,6 +78,15 @@ def ecg_strip(
     return Figure(drawings, captions.strip(analysis, leads, span, title, is_cut), together=len(leads))
 
 
+def every_lead(analysis: Analysis, leads: Sequence[Lead]) -> Figure:
+    """The start of a resting ECG in two columns, which show the same moment."""
+    half, length_s = math.ceil(len(leads) / 2), ROW_S / 2
+    traces = [(lead, *_heights_mm(lead, [0], length_s, length_s)) for lead in leads]
+    drawings = [_side_by_side(traces[row::half], length_s) for row in range(half)]
+    is_cut = any((np.abs(height_mm) > _REACH_MM).any() for _, height_mm in traces)
+    return Figure(drawings, captions.every_lead(analysis, leads, is_cut))
+
+
 def small_strip(analysis: Analysis, lead: Lead, span: Span) -> Figure:
     """One row at half size. A tall trace is halved again, and the caption says so."""
     (height_mm,) = (row / 2 for row in _heights_mm(lead, [span.start_s], span.end_s, span.duration_s))
@@ -134,17 +144,12 @@ def _fitting_gain(rows: list[NDArray[np.float64]]) -> float:
 def _row(
     analysis: Analysis, lead: Lead, start_s: float, height_mm: NDArray[np.float64], named: bool
 ) -> Drawing:
-    known = height_mm[np.isfinite(height_mm)]
-    above, below = (
-        min(5 * math.ceil(float(side.max(initial=least)) / 5 + 0.1), _REACH_MM)
-        for side, least in ((known, MM_PER_MV), (-known, 1))
-    )
+    above, below = _reach_mm(height_mm)
     baseline, bottom = _TOP_MM + above, _TOP_MM + above + below
     x = Scale(start_s, start_s + ROW_S, _PULSE_MM, WIDTH_MM)
     times_s = _times_s(lead, start_s, len(height_mm))
     shapes: list[Shape] = [
-        *_rules(_TOP_MM, above + below, WIDTH_MM, 1, _SMALL_SQUARE, 0.1),
-        *_rules(_TOP_MM, above + below, WIDTH_MM, 5, _LARGE_SQUARE, 0.2),
+        *_paper(_TOP_MM, above + below),
         *stretch_marks(analysis, x, _TOP_MM - 0.9, 1.5),
         _simplified(trace(x(times_s), np.clip(baseline - height_mm, _TOP_MM, bottom), INK, 0.25)),
         Text(0.5, bottom - 0.7, wording.time_in(analysis, start_s), size=2.4),
@@ -153,10 +158,46 @@ def _row(
     if named:
         shapes.append(Text(_PULSE_MM + 0.5, _TOP_MM + 3.2, lead.name, size=2.8, colour=INK, bold=True))
     if lead.in_millivolts:
-        pulse = baseline - MM_PER_MV * np.array([0, 0, 1, 1, 0, 0])
-        shapes.append(trace(np.array([0.2, 1, 1, 3.5, 3.5, 4.3]), pulse, INK, 0.25))
+        shapes.append(_pulse(baseline))
     name = wording.mid_sentence(captions.lead_names([lead]))
     return Drawing(f"ECG, {name}, from {wording.time_in(analysis, start_s)}", bottom + 0.2, shapes)
+
+
+def _side_by_side(traces: Sequence[tuple[Lead, NDArray[np.float64]]], length_s: float) -> Drawing:
+    above, below = _reach_mm(np.concatenate([height_mm for _, height_mm in traces]))
+    shapes: list[Shape] = [*_paper(0, above + below)]
+    for column, (lead, height_mm) in enumerate(traces):
+        left = _PULSE_MM + column * length_s * MM_PER_S
+        x = left + MM_PER_S * _times_s(lead, 0, len(height_mm))
+        shapes += [
+            segments(left, 0, left, above + below, GREY, 0.2),
+            _simplified(trace(x, np.clip(above - height_mm, 0, above + below), INK, 0.25)),
+            Text(left + 0.8, 3.2, lead.name, size=2.8, colour=INK, bold=True),
+        ]
+    if all(lead.in_millivolts for lead, _ in traces):
+        shapes.append(_pulse(above))
+    name = wording.mid_sentence(captions.lead_names([lead for lead, _ in traces]))
+    return Drawing(f"ECG, {name}", above + below, shapes)
+
+
+def _reach_mm(height_mm: NDArray[np.float64]) -> tuple[float, float]:
+    """The paper that a trace and its pulse need above and below the baseline, in large squares."""
+    known = height_mm[np.isfinite(height_mm)]
+    above, below = (
+        min(5 * math.ceil(float(side.max(initial=least)) / 5 + 0.1), _REACH_MM)
+        for side, least in ((known, MM_PER_MV), (-known, 1))
+    )
+    return above, below
+
+
+def _paper(top: float, height: float) -> list[Lines]:
+    small = _rules(top, height, WIDTH_MM, 1, _SMALL_SQUARE, 0.1)
+    return [*small, *_rules(top, height, WIDTH_MM, 5, _LARGE_SQUARE, 0.2)]
+
+
+def _pulse(baseline: float) -> Lines:
+    heights = baseline - MM_PER_MV * np.array([0, 0, 1, 1, 0, 0])
+    return trace(np.array([0.2, 1, 1, 3.5, 3.5, 4.3]), heights, INK, 0.25)
 
 
 def _simplified(line: Lines) -> Lines:

@@ -17,6 +17,7 @@ RATE_TREND = "Beats a minute: the line is the mean, and the band runs from the l
 _BARS = "Bars are red for AF, purple for an event and grey for lost signal."
 HALF_SIZE = f"Strips at half size: 12.5 mm/s, 5 mm/mV. {_BARS}"
 INTERVALS = f"Without an ECG, each dot is the interval between two beats, in ms. {_BARS}"
+_CUT = "The trace is cut where it leaves the paper."
 _BEAT_TYPES = {
     "N": "normal",
     "S": "supraventricular",
@@ -42,9 +43,7 @@ def lead_names(leads: Sequence[Lead]) -> str:
 
 def strip(analysis: Analysis, leads: Sequence[Lead], span: Span, title: str, is_cut: bool) -> str:
     """Say what an ECG strip shows, at what scale, and what its marks mean."""
-    calibrated = all(lead.in_millivolts for lead in leads)
-    scale = "10 mm/mV" if calibrated else "amplitude uncalibrated, as the source gives no unit"
-    caption = [title, f"{lead_names(leads)}, 25 mm/s, {scale}."]
+    caption = [title, f"{lead_names(leads)}, {_scale(leads)}."]
     beats = analysis.beats
     if beats is not None and len(beats):
         first, last = beats.times_s.searchsorted((span.start_s, span.end_s))
@@ -61,5 +60,15 @@ def strip(analysis: Analysis, leads: Sequence[Lead], span: Span, title: str, is_
     }
     caption += [said for said, spans in bars.items() if intersect([span], spans)]
     if is_cut:
-        caption.append("The trace is cut where it leaves the paper.")
+        caption.append(_CUT)
     return " ".join(caption).strip()
+
+
+def every_lead(analysis: Analysis, leads: Sequence[Lead], is_cut: bool) -> str:
+    said = f"Both columns start at {time_in(analysis, 0)}. {_scale(leads)}."
+    return f"{said} {_CUT}" if is_cut else said
+
+
+def _scale(leads: Sequence[Lead]) -> str:
+    calibrated = all(lead.in_millivolts for lead in leads)
+    return "25 mm/s, " + ("10 mm/mV" if calibrated else "amplitude uncalibrated, as the source gives no unit")
