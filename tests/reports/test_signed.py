@@ -103,9 +103,13 @@ def test_lost_signal_that_may_hide_af_is_in_the_conclusion(lost, said):
 
 def test_an_episode_with_lost_signal_has_one_length():
     beats = Beats.from_times(np.arange(301), unanalysable=[Span(60, 80)])
-    for said in in_every_format(with_events(analysis_of(beats, [Span(0, 200)])))[:2]:
+    analysis = with_events(analysis_of(beats, [Span(0, 200)]))
+    for said in in_every_format(analysis)[:2]:
         assert "1 episode of 3 min 20 s, including 20 s of lost signal" in said
         assert said.count("3 min 20 s") >= 2 and "of 3 min:" not in said
+    assert "uneven for 3 min 20 s" in str(
+        patient_summary(replace(analysis, detection=replace(analysis.detection, burden=180 / 280)))
+    )
 
 
 def test_the_ehr_has_the_reports_clock_and_is_not_asked_to_review_what_is_signed():

@@ -38,7 +38,7 @@ def _problem_list(ecg: EcgResult, chart: Chart, source: str) -> Advice | None:
             if diagnosed.present is False
             else "belongs on the problem list: check that it is there"
         )
-        summary = f"AF or flutter was confirmed on an ECG, and {state}."
+        summary = f"{'AF or flutter' if chart.known_af else rhythm} was confirmed on an ECG, and {state}."
     elif diagnosed.present is False:
         summary = f"{rhythm} is new for this patient: {then}add it to the problem list."
         return Advice(

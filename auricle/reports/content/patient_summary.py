@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from auricle.core.model.analysis import USUAL_RATE_BPM, Analysis, Category
 from auricle.core.model.events import Urgency
+from auricle.core.model.spans import total_s
 from auricle.core.pipeline.follow_up import ADULT_YEARS
 from auricle.reports.content import wording
 from auricle.reports.content.clinical_report import identity
@@ -211,10 +212,12 @@ def _details(analysis: Analysis) -> list[str]:
         recorded = wording.duration(beats.duration_s)
         rest = "" if checked == recorded else f" of the {recorded} recorded; the rest was not clear enough"
         return [f"It checked {checked}{rest}.", *brief]
-    lasted = wording.duration(detection.burden * beats.analysable_s)
-    details = [
-        f"The heartbeat was uneven for {'all' if lasted == checked else lasted} of the {checked} that were checked."
-    ]
+    # An episode has the length that the clinician's report gives it, with any lost signal.
+    lasted, seen = map(wording.duration, (total_s(detection.episodes), detection.burden * beats.analysable_s))
+    extent = f"{'all' if seen == checked else lasted} of the {checked} that were checked"
+    if seen not in (checked, lasted):
+        extent = f"{lasted} of the {wording.duration(beats.duration_s)} recorded, not all of which was clear"
+    details = [f"The heartbeat was uneven for {extent}."]
     if not analysis.has_waveform:
         details.append("This recording holds only the timing of your beats, so an ECG is needed to be sure.")
     return details

@@ -89,7 +89,7 @@ def _by_kind(signed: Signed) -> Table:
             tallies[kind].append(counts)
     rows: list[_Cells] = [
         {
-            "kind": "AF" if kind == "af" else kind.replace("-", " "),
+            "kind": "AF" if kind == "af" else kind.replace("av-", "AV ").replace("-", " "),
             "recordings where found": sum(found > 0 for found, _, _ in each),
             "and upheld": rate([kept + added > 0 for found, kept, added in each if found]),
             "recordings where missed": sum(not found and added > 0 for found, _, added in each),

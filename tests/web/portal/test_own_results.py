@@ -21,7 +21,7 @@ from tests.support.service import rows
 from tests.web.portal.test_joining import change
 
 AF = with_events(strip("af", 40)[0])
-SHOWS_AF = "signs of atrial fibrillation"
+SHOWS_AF, SIGNED_AF = "signs of atrial fibrillation", "shows atrial fibrillation"
 
 
 def downloaded(phone):
@@ -41,8 +41,8 @@ def test_a_result_waits_for_its_signature_unless_the_site_allows(phone):
     assert SHOWS_AF in phone.read(page) and "A clinician has not read it yet" in phone.read(page)
     set_rules(results="signed")
     reviews.sign(1)
-    assert SHOWS_AF in phone.read(page) and "A clinician has read this recording" in phone.read(page)
-    assert SHOWS_AF in pages(phone.get(f"{page}/result.pdf").data)[0]
+    assert SIGNED_AF in phone.read(page) and "A clinician has read this recording" in phone.read(page)
+    assert SIGNED_AF in pages(phone.get(f"{page}/result.pdf").data)[0]
 
 
 def test_the_patient_sees_the_clinicians_finding_and_no_edit_before_it_is_signed(phone):
@@ -56,10 +56,10 @@ def test_the_patient_sees_the_clinicians_finding_and_no_edit_before_it_is_signed
 
     reviews.sign(1, answer="af", reason="Mixed up with Mr Other")
     said = everything(phone, page)
-    assert SHOWS_AF in said and "has changed this result" in said and "Mr Other" not in said
+    assert SIGNED_AF in said and "has changed this result" in said and "Mr Other" not in said
     reviews.cancel(1, "This is the recording of Mr Other")
     said = everything(phone, page)
-    assert "could not use this recording" in said and SHOWS_AF not in said and "Mr Other" not in said
+    assert "could not use this recording" in said and SIGNED_AF not in said and "Mr Other" not in said
 
 
 def test_of_the_clinics_recordings_only_signed_and_open_ones_are_shown(phone, patient):
@@ -74,9 +74,9 @@ def test_of_the_clinics_recordings_only_signed_and_open_ones_are_shown(phone, pa
         reviews.sign(number)
     for number in *hidden, stored("unsigned"):
         assert phone.get(f"/patient/recordings/{number}").status_code == 404
-    assert phone.read().count(SHOWS_AF) == 1 and SHOWS_AF in phone.read(f"/patient/recordings/{shown}")
+    assert phone.read().count(SIGNED_AF) == 1 and SIGNED_AF in phone.read(f"/patient/recordings/{shown}")
     set_rules(clinic_recordings=False)
-    assert SHOWS_AF not in everything(phone, f"/patient/recordings/{shown}")
+    assert SIGNED_AF not in everything(phone, f"/patient/recordings/{shown}")
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_download_holds_what_was_sent_said_and_signed(phone):
     (recording,) = json.loads(files["data.json"])["recordings"]
     assert files[recording["file"]] == watch("af") and recording["file"].endswith("Моя запись.csv")
     assert (recording["note"], recording["signed"]) == ("After coffee", True)
-    assert SHOWS_AF in files[f"{recording['folder']}/result.html"].decode()
+    assert SIGNED_AF in files[f"{recording['folder']}/result.html"].decode()
 
 
 def test_a_dry_run_names_one_who_has_only_a_page(phone, patient, cli):

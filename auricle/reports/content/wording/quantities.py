@@ -73,6 +73,8 @@ def finding_value(finding: Finding) -> str:
         return "yes" if finding.value else "no"
     if isinstance(finding.value, str):
         return finding.value
+    if finding.unit == "s" and finding.value >= 60 and not finding.interval:
+        return duration(finding.value)
     unit = {None: "", "1": "", "%": "%"}.get(finding.unit, f" {finding.unit}")
     ends = finding.interval
     return (
