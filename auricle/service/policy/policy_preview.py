@@ -90,7 +90,7 @@ class Preview:
         if self.urgency_moves is not None:
             effect += f", and {sum(self.urgency_moves.values()):,} would change in urgency"
         if self.shifted:
-            effect += f". The probability of {self.shifted:,} would shift"
+            effect += f". The probability would shift in {self.shifted:,}"
         return f"{effect}. Past results stay as they are."
 
 
