@@ -81,7 +81,7 @@ def ecg_strip(
 def every_lead(analysis: Analysis, leads: Sequence[Lead]) -> Figure:
     """The start of a resting ECG in two columns, which show the same moment."""
     half, length_s = math.ceil(len(leads) / 2), ROW_S / 2
-    traces = [(lead, *_heights_mm(lead, [0], length_s, length_s)) for lead in leads]
+    traces = [(lead, _heights_mm(lead, [0], length_s, length_s)[0]) for lead in leads]
     drawings = [_side_by_side(traces[row::half], length_s) for row in range(half)]
     is_cut = any((np.abs(height_mm) > _REACH_MM).any() for _, height_mm in traces)
     return Figure(drawings, captions.every_lead(analysis, leads, is_cut))
