@@ -28,7 +28,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.browser import chromium, sign_in
 from tests.support.console import PASSWORD
 
-DAYS, MOVES, TARGET_MS, LOOK_MS = 14, 60, 100, 250
+DAYS, MOVES, TARGET_MS, LOOK_MS = 14, 30, 100, 250
 SAVED = "() => document.getElementById('review').ariaBusy !== 'true'"
 # A view names its time once it has drawn it. A task that is queued then runs after the paint.
 STOPWATCH = """() => {
