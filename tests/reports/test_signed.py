@@ -147,3 +147,9 @@ def test_the_alert_leaves_the_times_of_other_events_to_their_strips():
     analysis = with_events(SINUS, event(), event("bradycardia", "urgent", 12, 6, rate_bpm=30))
     assert "6.0 s at 30 a minute (urgent), from 09:30:12" in wording.conclusion(analysis)
     assert "6.0 s at 30 a minute (urgent)." in clinical_report(analysis, None, ANONYMOUS).alert.text
+
+
+def test_a_clinicians_doubt_is_not_blamed_on_the_recording():
+    read = overlay(POSSIBLE, [Edit(action="conclude", answer="inconclusive")]).analysis
+    said = str(patient_summary(signed(read, signature("corrected"))))
+    assert "A clinician could not tell" in said and "Ask your clinic" in said and "Sit still" not in said

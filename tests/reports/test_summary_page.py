@@ -14,8 +14,10 @@ from auricle.core.model.signature import Signature
 from auricle.core.model.spans import Span
 from auricle.core.review.edits import Edit
 from auricle.core.review.overlay import overlay, signed
+from auricle.reports.content.chart_sections import chart_blocks
 from auricle.reports.content.clinical_report import clinical_report
 from auricle.reports.content.document import Abreast
+from auricle.reports.content.event_strips import steadiest
 from auricle.reports.content.header import Header
 from auricle.reports.render.html import render_html
 from auricle.reports.render.pdf import render_pdf
@@ -133,3 +135,18 @@ def test_text_and_json_import_nothing_that_draws():
         "print({'jinja2', 'pydyf', 'uharfbuzz', 'bidi', 'simplification', 'matplotlib', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_strip_of_af_avoids_a_wandering_baseline():
+    analysis, recording = strip("af", 100)
+    (lead,) = recording.leads
+    times_s = np.arange(len(lead.samples)) / lead.fs_hz
+    wandering = replace(lead, samples=lead.samples + 2 * np.sin(times_s) * (times_s < 65))
+    assert steadiest(analysis, Recording(leads=(wandering,)), Span(0, 100)) == Span(69, 71)
+
+
+def test_a_score_that_could_not_be_worked_out_takes_one_line():
+    charted = with_chart(strip()[0])
+    score = replace(charted.scores[0], value=None, at_most=None, note="It needs the weight.")
+    (line,) = chart_blocks(replace(charted, chart=None, scores=(score,)))
+    assert line.text.endswith(": not known. It needs the weight.")

@@ -34,7 +34,7 @@ def chart_blocks(analysis: Analysis) -> list[Block | None]:
 
 
 def _score(score: Score) -> list[Block | None]:
-    if not score.applies:
+    if not score.applies or (score.value is None and score.note):  # its table would only say what is missing
         return [Paragraph(f"{score.title}: {score.stated}. {score.note or ''}".strip(), "note")]
     rows = [
         [

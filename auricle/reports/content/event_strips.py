@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from auricle.core.model.analysis import Analysis
 from auricle.core.model.events import Event
 from auricle.core.model.recording import Lead, Recording
@@ -69,6 +71,20 @@ def af_moments(analysis: Analysis, most: int) -> list[tuple[str, float]]:
     if beats is not None and beats.analysable:
         return [("The start of the longest usable stretch.", longest(beats.analysable, 1)[0][1].start_s)]
     return [("The start of the recording.", 0.0)]
+
+
+def steadiest(analysis: Analysis, recording: Recording, span: Span) -> Span:
+    """Of a few moments around its middle, the one whose baseline wanders least."""
+
+    def wander(at_s: float) -> float:
+        row = Span(max(at_s - ROW_S / 2, 0), min(at_s + ROW_S / 2, recording.duration_s))
+        samples = leads_showing(analysis, recording, row)[0].window(row.start_s, row.end_s)
+        if len(samples) < ROW_S or not np.isfinite(samples).all():
+            return math.inf
+        return float(np.ptp([np.median(second) for second in np.array_split(samples, round(ROW_S))]))
+
+    best_s = min((span.start_s + share * span.duration_s for share in (0.5, 0.4, 0.6, 0.3, 0.7)), key=wander)
+    return Span(best_s - 1, best_s + 1)
 
 
 def lead_in(episode: Span) -> int:

@@ -88,6 +88,8 @@ def _words(analysis: Analysis, is_signed: bool) -> tuple[Category | Urgency, Wor
     words = plain.BY_CATEGORY[category]
     if analysis.status == "af" and is_signed and analysis.has_waveform:
         category, words = "af-likely", plain.CONFIRMED_AF  # a clinician has seen it on the ECG
+    elif analysis.status == "inconclusive" and is_signed:
+        words = plain.UNDECIDED  # the signal may have been clear, and the rhythm not
     af = _joined(words.found, *_details(analysis))
     # Beside another finding, "this does not mean that something is wrong" would be false.
     af_beside = af if analysis.status == "af" else plain.AF_BESIDE[analysis.status]

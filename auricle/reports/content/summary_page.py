@@ -12,7 +12,7 @@ from auricle.core.model.spans import Span, intersect, total_s
 from auricle.reports.content import wording
 from auricle.reports.content.document import Abreast, Block, Figure, Paragraph, Section, paragraph, section
 from auricle.reports.content.event_sections import MOST_KINDS, has_beat_summary, mean_rate_bpm
-from auricle.reports.content.event_strips import af_moments, event_leads, whole_ecg
+from auricle.reports.content.event_strips import af_moments, event_leads, steadiest, whole_ecg
 from auricle.reports.content.wording import captions
 from auricle.reports.content.wording import chart as chart_wording
 from auricle.reports.content.wording.af import episode_name
@@ -120,7 +120,7 @@ def _ectopy_figure(name: str, found: Ectopy | None) -> Iterator[tuple[str, ...]]
 def _findings(analysis: Analysis, ecg: Recording | None) -> list[Block]:
     """Two to a row, but for one that needs the width or is left over."""
     beats = analysis.beats
-    if beats is None or not beats.duration_s or not (found := _found(analysis, beats, ecg is not None)):
+    if beats is None or not beats.duration_s or not (found := _found(analysis, beats, ecg)):
         return []
     rows: list[list[_Finding]] = []
     for finding in found:
@@ -133,7 +133,7 @@ def _findings(analysis: Analysis, ecg: Recording | None) -> list[Block]:
     return [key, *(Abreast([[card] for card in row]) for row in cards)]
 
 
-def _found(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Finding]:
+def _found(analysis: Analysis, beats: Beats, ecg: Recording | None) -> list[_Finding]:
     """What cannot wait, then AF, then the rest."""
     pressing: list[_Finding] = []
     routine: list[_Finding] = []
@@ -145,8 +145,8 @@ def _found(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Finding]:
         (routine if worst.urgency == "routine" else pressing).append(finding)
     if is_short(analysis):  # the rest is marked on the whole recording
         return pressing
-    found = [*pressing, *_af_finding(analysis, beats, has_ecg), *routine]
-    if has_ecg and len(found) <= _ROOM - 2 and has_beat_summary(analysis) and (rates := analysis.rates):
+    found = [*pressing, *_af_finding(analysis, beats, ecg), *routine]
+    if ecg and len(found) <= _ROOM - 2 and has_beat_summary(analysis) and (rates := analysis.rates):
         extremes = (("Lowest", rates.min_bpm, rates.min_at_s), ("Highest", rates.max_bpm, rates.max_at_s))
         found += [
             _Finding(
@@ -154,13 +154,13 @@ def _found(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Finding]:
             )
             for name, bpm, at_s in extremes
         ]
-    if has_ecg and not found:
+    if ecg and not found:
         name, at_s = af_moments(analysis, 1)[0]
         found = [_Finding(name.rstrip("."), f"From {time_in(analysis, at_s)}.", Span(at_s, at_s + 2 * ROW_S))]
     return found
 
 
-def _af_finding(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Finding]:
+def _af_finding(analysis: Analysis, beats: Beats, ecg: Recording | None) -> list[_Finding]:
     if (detection := analysis.detection) is None or not detection.episodes:
         return []
     episode, total = _longest(detection.episodes), len(detection.episodes)
@@ -171,8 +171,7 @@ def _af_finding(analysis: Analysis, beats: Beats, has_ecg: bool) -> list[_Findin
         said += f"; confidence {wording.confidence(score)}"
     # An onset is placed only to some beats, so a strip of a few seconds is taken from well inside.
     inside = _longest(intersect([episode], beats.analysable) or (episode,))
-    middle_s = (inside.start_s + inside.end_s) / 2
-    shown = Span(middle_s - 1, middle_s + 1) if has_ecg else episode
+    shown = steadiest(analysis, ecg, inside) if ecg else episode
     return [_Finding(f"{name} at {rate(rate_bpm)}" if rate_bpm else name, f"{said}.", shown, is_sample=True)]
 
 

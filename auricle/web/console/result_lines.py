@@ -53,7 +53,11 @@ def line_of(row: StoredAnalysis) -> Line:
             reported=reported,
         )
     words = " ".join(((review and review.conclusion) or "").split())
-    words = words if len(words) <= _MOST_WORDS_LENGTH else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0]}…"
+    words = (
+        words
+        if len(words) <= _MOST_WORDS_LENGTH
+        else f"{words[:_MOST_WORDS_LENGTH].rsplit(' ', 1)[0].rstrip('.,;')}…"
+    )
     # Green beside an event would say that all is well.
     misleads = row.category == "no-af" and (
         row.worst_event or row.event_urgency != "routine" or (reported and reported.alarming)

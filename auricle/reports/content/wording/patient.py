@@ -82,6 +82,11 @@ NOT_VALID = Words(
     f"Ask your clinic what to do next. Get in touch soon if you have {SYMPTOMS}.",
     REJECTED.again,
 )
+UNDECIDED = replace(
+    NOT_VALID,
+    headline=BY_CATEGORY["inconclusive"].headline,
+    found=f"A clinician could not tell from this recording whether you have AF. {_UNKNOWN}",
+)
 AMENDED = "A clinician has changed this result. It takes the place of the one that you may have seen before."
 CORRECTED = "This is not the same as the computer's first result. Go by this one."
 NOT_URGENT = "The computer had marked this recording as urgent, but the clinician found that it is not."
