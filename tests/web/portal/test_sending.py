@@ -185,12 +185,12 @@ def test_the_ehr_gets_the_recording_and_one_report(each_database, phone, patient
     reviews.sign(row.id)
     worker.drain()
     assert [each["status"] for each in reports(fhir_server, patient)] == ["final"]
-    assert phone.read().count("signs of atrial fibrillation") == 1
+    assert phone.read().count("shows atrial fibrillation") == 1
     assert cli("audit", "replay", row.id).exit_code == 0
 
     fhir_server.change(reference, subject={"reference": add_patient(fhir_server)})
     analyse(reference)
-    assert "taken back" in phone.read(page) and "signs of atrial" not in phone.read(page)
+    assert "taken back" in phone.read(page) and "shows atrial" not in phone.read(page)
 
 
 def test_a_file_that_may_be_anothers_stays_out_of_the_ehr_until_signed(
