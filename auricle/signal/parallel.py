@@ -73,19 +73,17 @@ def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Re
 
     count, places = min(cores(), len(pieces)), range(len(pieces))
     size = min(max(len(pieces) // (count * _BATCHES_PER_WORKER), 1), _LARGEST_BATCH)
-    _give_back_memory()
     pool, run = _pool(task, count)
     try:
         for results in pool.map(run, (places[at : at + size] for at in places[::size])):
             yield from results
     finally:
         pool.shutdown(cancel_futures=True)
-        _give_back_memory()
 
 
-def _give_back_memory() -> None:
-    """glibc would keep the pages that the results came in, between the few blocks that stay."""
-    if _workers.get() == "processes" and sys.platform == "linux":
+def give_back_memory() -> None:
+    """glibc keeps freed pages between the few blocks that stay, and each fork would inherit them."""
+    if sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 

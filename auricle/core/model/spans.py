@@ -139,7 +139,9 @@ def covers(spans: Iterable[Span], times_s: NDArray[np.float64]) -> NDArray[np.bo
         A truth value for each moment.
     """
     starts, ends = edges(spans)
-    inside: NDArray[np.bool_] = np.searchsorted(starts, times_s, "right") > np.searchsorted(ends, times_s)
+    # Borders alternate, so a moment past an odd number of them is inside.
+    borders_s = np.column_stack([starts, np.nextafter(ends, np.inf)]).ravel()
+    inside: NDArray[np.bool_] = np.searchsorted(borders_s, times_s, "right").astype(np.uint8) % 2 == 1
     return inside
 
 

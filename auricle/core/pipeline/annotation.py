@@ -27,7 +27,7 @@ def annotate(analysis: Analysis, beats: Beats, steps: Steps, policy: Policy) -> 
             Plugin.call,
             hook="annotate",
             recording=steps.recording,
-            beats=beats,
+            beats=replace(beats),  # so that what the annotator caches on them goes with it
             events=events,
             thresholds=policy.events,
             patient=steps.patient,
@@ -39,9 +39,7 @@ def annotate(analysis: Analysis, beats: Beats, steps: Steps, policy: Policy) -> 
             beats = replace(beats, types=annotation.beat_types)
         if annotation.findings:
             findings[name] = annotation.findings
-    return replace(analysis, events=events, annotator_findings=findings), replace(
-        beats
-    )  # less what it cached
+    return replace(analysis, events=events, annotator_findings=findings), beats
 
 
 def outside_ventricular_rhythms(beats: Beats, events: tuple[Event, ...]) -> Beats:

@@ -13,9 +13,11 @@ from auricle.core.model.recording import Patient, Recording
 from auricle.core.model.results import Declined
 from auricle.core.plugin_host.registry import Plugin, PluginError, Registry
 from auricle.errors import AuricleError
+from auricle.signal.parallel import give_back_memory
 
 log = logging.getLogger(__name__)
 
+_MANY_DAYS_S = 2 * 86_400  # a shorter recording gains more by reusing its pages
 _PATIENT_FACTS = {"age_years": "age", "sex": "sex", "weight_kg": "weight", "height_cm": "height"}
 
 
@@ -29,6 +31,8 @@ class Steps:
     def run(self, kind: Kind, name: str, beats: Beats | None, call: Callable[[Plugin], Any]) -> Any:
         """The plugin's result, or None with the reason in the last step."""
         facts: dict[str, Any] = {"kind": kind, "plugin": name}
+        if self.recording.duration_s > _MANY_DAYS_S:
+            give_back_memory()
         try:
             plugin = self.registry.get(name, kind)
             model = plugin.model

@@ -21,6 +21,7 @@ def graded(analysis: Analysis, limits: EventThresholds) -> Analysis:
     """The analysis with each event's urgency, and so its own, under these thresholds."""
     beats, events = analysis.beats, analysis.events
     if beats is not None and events:
+        beats = replace(beats)  # or the intervals that it caches would be held through all later steps
         episodes = analysis.detection.episodes if analysis.detection else ()
         # A pause that ends AF is the sinus node's, so both of its ends must lie within the episode.
         before_s, after_s = np.array([(event.start_s - 0.01, event.end_s + 0.01) for event in events]).T

@@ -74,18 +74,11 @@ class Match:
 class Matcher:
     def __init__(self, lists: Mapping[str, WholeList]) -> None:
         self.lists = lists
-        self._coded: dict[str, list[tuple[str, bool]]] = defaultdict(list)
-        self._named: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by first word
+        self._coded, self._named = _index(tuple(lists.items()))
         self._ruled_out = {name: _listed(whole.excluded_names) for name, whole in lists.items()}
         # A long chart says the same few things again and again.
         self.matches, self._mentions = cache(self._judge), cache(self._find_mentions)
         self._lists_of = cache(self._find_lists)
-        for name, whole in lists.items():
-            for counts, codes in ((True, whole.codes), (False, whole.excluded_codes)):
-                for code in codes:
-                    self._coded[code].append((name, counts))
-            for words in _listed(whole.names):
-                self._named[words.split()[0]].append((name, words))
 
     def _judge(self, concept: Concept) -> list[Match]:
         listed: dict[str, str] = {}
@@ -141,6 +134,21 @@ class Matcher:
                     found[name, True].append(said)
                 at = whole.find(words, at + 1)
         return found
+
+
+@lru_cache(maxsize=8)
+def _index(
+    lists: tuple[tuple[str, WholeList], ...],
+) -> tuple[dict[str, list[tuple[str, bool]]], dict[str, list[tuple[str, str]]]]:
+    """The lists by code, with whether it counts; and with their names, by the first word."""
+    coded, named = defaultdict(list), defaultdict(list)
+    for name, whole in lists:
+        for counts, codes in ((True, whole.codes), (False, whole.excluded_codes)):
+            for code in codes:
+                coded[code].append((name, counts))
+        for words in _listed(whole.names):
+            named[words.split()[0]].append((name, words))
+    return dict(coded), dict(named)
 
 
 @lru_cache(maxsize=256)  # every chart is matched against the same lists

@@ -32,8 +32,7 @@ def count_neighbours(
     for low, high in list(_bands(series[starts], tolerance)):
         near = ((series >= low - tolerance) & (series <= high + tolerance))[starts]
         own = ((series >= low) & (series <= high))[starts]
-        found = _count(*_ranked(series, starts[near], dimension + 1), tolerance)
-        counts[:, own] = found[:, own[near]]
+        counts[:, own] = _count(*_ranked(series, starts[near], dimension + 1), tolerance)[:, own[near]]
     return counts[0], counts[1]
 
 

@@ -58,8 +58,8 @@ class Cycles:
 
     def without(self, spans: Sequence[Span]) -> "Cycles":
         """With the cycles in these spans unknown."""
-        middles_s = (self.times_s[:-1] + self.times_s[1:]) / 2
-        return replace(self, lengths_s=np.where(covers(spans, middles_s), np.nan, self.lengths_s))
+        unknown = covers(spans, (self.times_s[:-1] + self.times_s[1:]) / 2)
+        return replace(self, lengths_s=np.where(unknown, np.nan, self.lengths_s))
 
     def beyond(self, limit_bpm: float, count: int, *, fast: bool) -> Iterator[Stretch]:
         """Each stretch in which `count` beats in a row are faster, or slower, than the limit.

@@ -58,18 +58,22 @@ def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Ev
     if not usable.any():
         return Detection(unanalysable=beats.analysable)
     episodes, found = interval_spans(beats, is_af), findings(beats, is_af, irregular, noisy, reading)
+    if reading and is_strip and (doubt := _strip_doubt(logits[usable], reading.noise[usable], is_af[usable])):
+        return Declined(doubt)
+    is_long_list = not (reading or is_strip or is_first)
+    del reading  # it takes 20 MB for two weeks, and so does `judged`
     judged = Judged(rr_s[usable], logits[usable], is_af[usable])
     evidence = judged.evidence()
-    if reading and is_strip and (doubt := _strip_doubt(judged.logits, reading.noise[usable], judged.is_af)):
+    if is_long_list and (doubt := _interval_doubt(episodes, evidence)):
         return Declined(doubt)
-    if not (reading or is_strip or is_first) and (doubt := _interval_doubt(episodes, evidence)):
-        return Declined(doubt)
+    part_evidence, windows = {} if is_first else judged.part_evidence(), judged.windows()
+    del judged
     return Detection(
         episodes=episodes,
         unanalysable=interval_spans(beats, noisy),
         evidence=evidence,
-        part_evidence={} if is_first else judged.part_evidence(),
-        windows=judged.windows(),
+        part_evidence=part_evidence,
+        windows=windows,
         beat_scores=_beat_scores(logits),
         findings=tuple(found),
     )
