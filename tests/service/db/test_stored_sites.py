@@ -12,7 +12,7 @@ from auricle.config import environment
 from auricle.reports.render.html import render_html
 from auricle.service.analyses import alerts, anticoagulation, replay, stored_analyses, waveforms
 from auricle.service.audit import audit_report, audit_trail
-from auricle.service.auth import users
+from auricle.service.auth import providers, users
 from auricle.service.db import migrations
 from auricle.service.db.database import transaction
 from auricle.service.db.tables import Base
@@ -20,12 +20,14 @@ from auricle.service.db.tables.analyses import StoredAnalysis
 from auricle.service.db.tables.auth import User
 from auricle.service.db.tables.cds import CdsCard
 from auricle.service.db.tables.jobs import Job
+from auricle.service.db.tables.patients import PatientAccount
 from auricle.service.db.tables.policy import StoredModel
 from auricle.service.db.tables.reviews import Review
 from auricle.service.db.tables.servers import Server
 from auricle.service.ehr import charts, servers
 from auricle.service.jobs import worker
 from auricle.service.policy import model_store, policies
+from auricle.service.reviews import results
 from tests.service.sites.make import BEARER_TOKEN, FOLDER, KEY, PASSWORD
 from tests.support.service import rows
 
@@ -54,9 +56,24 @@ def check_events_and_charts(session, schema, stored):
     assert [card.advice for card in rows(CdsCard, quiet=True)] == ["consider-anticoagulation"]
 
 
+def check_readers_and_patients(session, stored):
+    signed = results.as_signed(session, stored[6])
+    assert (signed.signature.reason, signed.signature.earlier.conclusion) == (
+        "It ended earlier.",
+        "Signed, with Ёё.",
+    )
+    assert signed.detection.episodes[0].end_s == 20
+    assert results.desk(session, stored[5]).can_undo
+    assert list(rows(User, name="ward")[0].servers) == ["hospital"]
+    assert [mapped.group for mapped in providers.groups(session, providers.find(session, "staff"))] == [
+        "cardiology"
+    ]
+    assert [account.patient for account in rows(PatientAccount)] == [stored[6].patient]
+
+
 def check_whole_site(upload, schema):
     stored = rows(StoredAnalysis)
-    later = 0 if schema == "0001" else 2  # ECGs with events and charts
+    later = 0 if schema == "0001" else 2  # ECGs with events and charts, and as many signatures
     assert len(stored) == 5 + later
     assert [(row.state, row.verdict) for row in stored[:5]] == [
         ("current", "confirmed"),
@@ -67,10 +84,10 @@ def check_whole_site(upload, schema):
     ]
     assert {row.status for row in stored} == {"af", "no-af", "inconclusive"}
     assert {(row.birth_date, bool(row.identity_due_at)) for row in stored if row.server} == {
-        ("1952-06-01", True)
+        ("1952-06-01", not later)  # the first release kept no record number, so it is read
     }
-    assert all(review.written_at for review in rows(Review)) and len(rows(Review)) == 2
-    assert Counter(job.state for job in rows(Job)) == {"done": 8 + later, "failed": 1}
+    assert all(review.written_at for review in rows(Review)) and len(rows(Review)) == 2 + later
+    assert Counter(job.state for job in rows(Job)) == {"done": 8 + 2 * later, "failed": 1}
     assert servers.connection(rows(Server)[0]).token == BEARER_TOKEN
     assert users.hash_matches(rows(User, name="clinician")[0].password_hash, PASSWORD)
     with transaction() as session:
@@ -88,6 +105,8 @@ def check_whole_site(upload, schema):
             assert (recording is None) == (row.server is None)
             assert render_html(analysis, recording)
         check_events_and_charts(session, schema, stored)
+        if later:
+            check_readers_and_patients(session, stored)
         # A later version may compute other values, but it must be able to compute them.
         policy = policies.at(session, 3)
         again = replay.recompute(session, stored[4], policy, model_store.registry_for(session, policy))
@@ -97,13 +116,13 @@ def check_whole_site(upload, schema):
             64,
         )
         replayed = replay.replay(session, stored[0].id, "test")
-        assert replayed.matches and (schema > "0004" or "made by Auricle 0.1.0" in replayed.summary)
+        assert replayed.matches and (later or "made by Auricle 0.1.0" in replayed.summary)
         assert "review" in audit_report.report_csv(session, audit_report.Scope()).lower()
 
     # The site goes on from where it was.
-    assert upload().id == 10 + later
+    assert upload().id == 10 + 2 * later
     worker.drain()
-    assert rows(Job, id=10 + later)[0].analysis_id == 6 + later
+    assert rows(Job, id=10 + 2 * later)[0].analysis_id == 6 + later
     with transaction() as session:
         found = audit_trail.verify(session)
     assert (found.problems, found.entries > 25) == ((), True)

@@ -10,8 +10,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from click.testing import CliRunner
 
+from auricle.cli import main as cli
 from auricle.config import environment
+from auricle.config.patient_page import PatientPagePolicy
 from auricle.core.model.calibration import Calibration, Stratum
 from auricle.core.model.recording import Patient
 from auricle.core.model.trained_model import Card, Model
@@ -20,7 +23,7 @@ from auricle.fhir import codes
 from auricle.fhir.client.connection import Connection
 from auricle.fhir.write.upload import ecg_observation
 from auricle.service.analyses import alerts
-from auricle.service.auth import tokens, users
+from auricle.service.auth import providers, tokens, users
 from auricle.service.db import backup, database, migrations
 from auricle.service.db.database import transaction
 from auricle.service.db.tables.analyses import StoredAnalysis
@@ -33,6 +36,7 @@ from auricle.service.reviews import signatures
 from auricle.web.cds import feedback
 from auricle.web.cds.patient_view import cards_for
 from tests.support.fhir_server import LocalServer, add_ecg, add_patient, simulated_observation
+from tests.support.reviews import edit, sign
 
 FOLDER = Path(__file__).parent
 KEY = "a placeholder key, which guards nothing"
@@ -112,6 +116,21 @@ def work_with_events_and_charts(fhir):
         feedback.record(session, issuer, {"card": advice.uuid, "outcome": "overridden"})
 
 
+def work_with_readers_and_patients():
+    sign(7, conclusion="Signed, with Ёё.")
+    edit(7, {"action": "move", "ids": ("af-0",), "end_s": 20})
+    sign(7, reason="It ended earlier.")
+    edit(6, {"action": "add", "kind": "artefact", "start_s": 1, "end_s": 3})
+    worker.drain()
+    with transaction() as session:
+        users.add_user(session, "ward", "clinician", PASSWORD, servers=["hospital"], actor=ACTOR)
+        providers.add(session, "staff", "https://id.example.org", "auricle", BEARER_TOKEN, actor=ACTOR)
+        providers.map_group(session, "staff", "cardiology", "clinician", ["hospital"], actor=ACTOR)
+        change_policy(session, "Open to patients", patient_page=PatientPagePolicy(enabled=True))
+        patient = session.get(StoredAnalysis, 7).patient
+    assert CliRunner().invoke(cli, ["patient", "invite", patient, "--server", "hospital"]).exit_code == 0
+
+
 def main():
     stem = f"schema-{migrations.REVISIONS[-1]}"
     auth = {"types": ["bearer"], "tokens": [BEARER_TOKEN]}
@@ -119,9 +138,11 @@ def main():
         os.environ.update(
             AURICLE_HOME=home, AURICLE_SECRET_KEY=KEY, AURICLE_DATABASE_URL="", AURICLE_BROKER_URL=""
         )
+        os.environ.update(AURICLE_PUBLIC_URL="https://auricle.example.org", LOGNAME=ACTOR)
         set_up(fhir.url)
         work(fhir)
         work_with_events_and_charts(fhir)
+        work_with_readers_and_patients()
         backup.create(FOLDER / f"{stem}.backup", actor=ACTOR)
         database.engine().dispose()  # the last connection to close folds the write-ahead log in
         (FOLDER / f"{stem}.sqlite3.gz").write_bytes(
