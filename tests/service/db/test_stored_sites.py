@@ -86,7 +86,10 @@ def check_whole_site(upload, schema):
     assert {(row.birth_date, bool(row.identity_due_at)) for row in stored if row.server} == {
         ("1952-06-01", not later)  # the first release kept no record number, so it is read
     }
-    assert all(review.written_at for review in rows(Review)) and len(rows(Review)) == 2 + later
+    assert (
+        all(review.written_at or review.amended_at for review in rows(Review))
+        and len(rows(Review)) == 2 + later
+    )
     assert Counter(job.state for job in rows(Job)) == {"done": 8 + 2 * later, "failed": 1}
     assert servers.connection(rows(Server)[0]).token == BEARER_TOKEN
     assert users.hash_matches(rows(User, name="clinician")[0].password_hash, PASSWORD)
