@@ -72,8 +72,8 @@ def write_wfdb(folder, day, days):
     with (folder / f"{name}.dat").open("wb") as file:
         for _ in range(days):
             day.tofile(file)
-    leads = "".join(f"{name}.dat 16 {GAIN}/mV 12 0 0 0 0 {lead}\n" for lead in ("MLII", "V1"))
-    (folder / f"{name}.hea").write_text(f"{name} 2 {FS_HZ} {days * len(day)}\n{leads}")
+    leads = [f"{name}.dat 16 {GAIN}/mV 12 0 0 0 0 {lead}\n" for lead in ("MLII", "V1")[: day.shape[1]]]
+    (folder / f"{name}.hea").write_text(f"{name} {len(leads)} {FS_HZ} {days * len(day)}\n{''.join(leads)}")
     return folder / f"{name}.hea"
 
 
@@ -96,10 +96,10 @@ def write_edf(folder, day, days):
 
 
 def day_of_ecg(folder, repeats):
-    record = write_wfdb(folder, joined_mitdb(), 1)
+    record = write_wfdb(folder, joined_mitdb()[:, :1].copy(), 1)
     usual, ours = compare(repeats, [*USUAL, record], [*AURICLE, record])
-    yield "a day of ECG, speed", usual, ours, usual.seconds / ours.seconds, ">=", 5
-    yield "a day of ECG, memory", usual, ours, ours.megabytes / usual.megabytes, "<=", 0.5
+    yield "a day of one lead, speed", usual, ours, usual.seconds / ours.seconds, ">=", 10
+    yield "a day of one lead, memory", usual, ours, ours.megabytes / usual.megabytes, "<=", 0.5
 
 
 def day_of_intervals(folder, repeats):
@@ -108,7 +108,7 @@ def day_of_intervals(folder, repeats):
     beats = marks.sample[np.isin(marks.symbol, list("NVSF"))]
     np.savetxt(path := folder / "day.txt", np.diff(beats) / marks.fs * 1000, fmt="%.4f")
     usual, ours = compare(repeats, [*USUAL, path], [*AURICLE, path])
-    yield "a day of intervals", usual, ours, usual.seconds / ours.seconds, ">=", 5
+    yield "a day of intervals", usual, ours, usual.seconds / ours.seconds, ">=", 20
 
 
 def strip(folder, repeats):
@@ -118,11 +118,14 @@ def strip(folder, repeats):
 
 
 def ten_days(folder, repeats):
-    day = joined_mitdb()
-    for form, write in (("WFDB", write_wfdb), ("EDF", write_edf)):
+    both = joined_mitdb()
+    for form, write, day in (
+        ("one lead in WFDB", write_wfdb, both[:, :1].copy()),
+        ("two leads in EDF", write_edf, both),
+    ):
         one, ten = compare(1, *([*AURICLE, write(folder, day, days)] for days in (1, 10)))
         yield f"ten days of {form} against one, time", one, ten, ten.seconds / one.seconds, "<=", 12
-        yield f"ten days of {form}, in GB", one, ten, ten.megabytes / 1000, "<=", 1
+        yield f"ten days of {form} against one, memory", one, ten, ten.megabytes / one.megabytes, "<=", 1.5
 
 
 def two_jobs(folder, repeats):

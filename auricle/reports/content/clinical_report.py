@@ -39,7 +39,11 @@ def clinical_report(
     alert = _alert(analysis)
     document = replace(blank, alert=alert, warnings=wording.warnings(analysis))
     if not with_summary:
-        verdict = _af_verdict(analysis, alert, advice=wording.chart_conclusion(analysis))
+        posterior = (
+            None if wording.is_readers(analysis) else analysis.detection and analysis.detection.posterior
+        )
+        briefly = f"Probability of AF: {wording.probability(posterior)}." if posterior else None
+        verdict = _af_verdict(analysis, alert, briefly, wording.chart_conclusion(analysis))
         return replace(document, verdict=verdict, sections=_on_screen(analysis))
     words = wording.own_words(analysis)
     certainty = None if wording.is_readers(analysis) else wording.certainty(analysis)
