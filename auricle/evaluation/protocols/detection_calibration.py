@@ -79,7 +79,8 @@ def fit_calibration(outcomes: Sequence[Outcome], seed: int) -> Calibration:
 
 
 def nearest_length_s(outcome: Outcome) -> float:
-    return min(_CROPS, key=lambda length_s: abs(math.log(length_s / outcome.duration_s)))
+    duration_s = max(outcome.duration_s, 1)  # a stretch of a list may hold no beat
+    return min(_CROPS, key=lambda length_s: abs(math.log(length_s / duration_s)))
 
 
 def _strata_by_age(group: Sequence[Outcome], seed: int) -> list[Stratum]:

@@ -27,6 +27,7 @@ _DOUBTFUL_FROM = -0.7  # mean log odds, as is the next
 _AF_NEEDS_NOISE_BELOW = -2.0
 # In the training databases, under 1% of 20-minute lists with AF have less evidence, and half of the false calls.
 _LEAST_FROM_INTERVALS = 4.5
+_LONGEST_DOUBTED_S = 3600.0  # a longer list is worth a report, in which such an episode has a low ratio
 _AROUND = 16  # intervals
 
 
@@ -64,7 +65,11 @@ def decide(model: Model, recording: Recording, beats: Beats, events: Sequence[Ev
     del reading  # it takes 20 MB for two weeks, and so does `judged`
     judged = Judged(rr_s[usable], logits[usable], is_af[usable])
     evidence = judged.evidence()
-    if is_long_list and (doubt := _interval_doubt(episodes, evidence)):
+    if (
+        is_long_list
+        and beats.analysable_s <= _LONGEST_DOUBTED_S
+        and (doubt := _interval_doubt(episodes, evidence))
+    ):
         return Declined(doubt)
     part_evidence, windows = {} if is_first else judged.part_evidence(), judged.windows()
     del judged
@@ -114,7 +119,7 @@ def _strip_doubt(logits: Floats, noise: Floats, is_af: Mask) -> str | None:
 
 
 def _interval_doubt(episodes: Sequence[Span], evidence: float) -> str | None:
-    """Why a long list of intervals can be called neither AF nor free of it, if so."""
+    """Why a list of intervals can be called neither AF nor free of it, if so."""
     longest = max(episodes, key=lambda span: span.duration_s, default=None)
     if longest is None or longest.duration_s < WINDOW_S or evidence >= _LEAST_FROM_INTERVALS:
         return None

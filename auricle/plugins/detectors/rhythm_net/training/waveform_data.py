@@ -47,7 +47,7 @@ def training_rows(study: Study, intervals: bytes) -> list[Row]:
     chosen: list[Record] = []
     for name in DATABASES:
         usable = [record for record in records(study.data_dir, name) if record.fold < PTBXL_TEST_FOLD]
-        chosen += spread(usable, study.options["records"])
+        chosen += _sample(usable, study.options["records"])
     labels = [(record.database, record.label, "AFIB" in record.statements) for record in chosen]
     folds = patient_folds([record.patient_id for record in chosen], FOLDS, study.seed, labels).tolist()
     noises, rows = recorded_noises(study.data_dir), []
@@ -61,6 +61,15 @@ def training_rows(study: Study, intervals: bytes) -> list[Row]:
         )
         rows.append(Row(record=record, fold=fold, views=views, strips=strips))
     return rows
+
+
+def _sample(found: list[Record], limit: int) -> list[Record]:
+    """Up to half of a quick trial's records have AF, or it would have too few to calibrate on."""
+    if not limit:
+        return found
+    with_af = spread([r for r in found if r.label == "A" or "AFIB" in r.statements], (limit + 1) // 2)
+    others = [record for record in found if record not in with_af]
+    return [*with_af, *spread(others, limit - len(with_af))][:limit]
 
 
 def _views(record: Record) -> dict[str, Annotated]:
