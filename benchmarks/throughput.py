@@ -45,13 +45,14 @@ def analysed():
 
 
 def rate(submit, items):
-    """The first tenth warms the workers up, and is not timed."""
+    """From when all is queued. The first tenth warms the workers up, and is not timed."""
     for batch in (items[: len(items) // 10], items[len(items) // 10 :]):
         time.sleep(WARM_UP_S * (not analysed()))
-        wanted, started = analysed() + len(batch), time.perf_counter()
+        wanted = analysed() + len(batch)
         submit(batch)
+        left, started = wanted - analysed(), time.perf_counter()
         eventually(lambda wanted=wanted: analysed() == wanted, 3600)
-    return len(batch) / (time.perf_counter() - started)
+    return left / (time.perf_counter() - started)
 
 
 def through_fhir(python, count):

@@ -18,7 +18,8 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "none"]
 
-_ALONE_S = 0.02  # work that is done by then would not repay the start of a worker
+_SAMPLED_S = 0.04  # of work, from which the rest is foreseen
+_WORTH_S = 0.2  # less would not repay the start of the workers
 _SURELY_LONG = 100  # pieces; the memory that they work in then goes with the workers
 _MOST_THREADS = 4  # more would mostly wait for the interpreter
 _BATCHES_PER_WORKER, _LARGEST_BATCH = 12, 16
@@ -58,9 +59,13 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
 
 
 def _results(work: Callable[[Piece], Result], rest: deque[Piece]) -> Iterator[Result]:
-    until = time.perf_counter() + (_ALONE_S if len(rest) < _SURELY_LONG else 0)
-    alone = _workers.get() == "none" or cores() == 1
-    while rest and (alone or len(rest) == 1 or time.perf_counter() < until):
+    alone, total, began_s = _workers.get() == "none" or cores() == 1, len(rest), time.perf_counter()
+
+    def is_long() -> bool:
+        done, taken_s = total - len(rest), time.perf_counter() - began_s
+        return total >= _SURELY_LONG or (taken_s > _SAMPLED_S and taken_s * len(rest) > _WORTH_S * done)
+
+    while rest and (alone or len(rest) == 1 or not is_long()):
         yield work(rest.popleft())
     if rest:
         yield from _spread(work, list(rest))

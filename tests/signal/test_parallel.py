@@ -24,7 +24,7 @@ print(list(values) == [100 // (number - FAULTY) for number in range(40)], len(se
 
 
 def slow_thread(number):
-    time.sleep(0.004 * (number % 2 == 0))
+    time.sleep(0.02 * (number % 2 == 0))
     return -number, threading.get_ident()
 
 
