@@ -18,8 +18,8 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "none"]
 
-_SAMPLED_S = 0.04  # of work, from which the rest is foreseen
-_WORTH_S = 0.2  # less would not repay the start of the workers
+_SAMPLED_S = 0.02  # of work that is done alone, and from which the rest is foreseen
+_WORTH_A_FORK_S = 0.3
 _SURELY_LONG = 100  # pieces; the memory that they work in then goes with the workers
 _MOST_THREADS = 4  # more would mostly wait for the interpreter
 _BATCHES_PER_WORKER, _LARGEST_BATCH = 12, 16
@@ -60,25 +60,22 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
 
 def _results(work: Callable[[Piece], Result], rest: deque[Piece]) -> Iterator[Result]:
     alone, total, began_s = _workers.get() == "none" or cores() == 1, len(rest), time.perf_counter()
-
-    def is_long() -> bool:
-        done, taken_s = total - len(rest), time.perf_counter() - began_s
-        return total >= _SURELY_LONG or (taken_s > _SAMPLED_S and taken_s * len(rest) > _WORTH_S * done)
-
-    while rest and (alone or len(rest) == 1 or not is_long()):
+    sampled_s = _SAMPLED_S if total < _SURELY_LONG else 0
+    while rest and (alone or len(rest) == 1 or time.perf_counter() < began_s + sampled_s):
         yield work(rest.popleft())
     if rest:
-        yield from _spread(work, list(rest))
+        is_long = (time.perf_counter() - began_s) * len(rest) >= _WORTH_A_FORK_S * (total - len(rest))
+        yield from _spread(work, list(rest), may_fork=is_long)
 
 
-def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Result]:
+def _spread(work: Callable[[Piece], Result], pieces: list[Piece], may_fork: bool) -> Iterator[Result]:
     def task(places: range) -> list[Result]:
         with spread_over("none"), progress.shown(False):
             return [work(pieces[place]) for place in places]
 
     count, places = min(cores(), len(pieces)), range(len(pieces))
     size = min(max(len(pieces) // (count * _BATCHES_PER_WORKER), 1), _LARGEST_BATCH)
-    pool, run = _pool(task, count)
+    pool, run = _pool(task, count, may_fork and _workers.get() == "processes")
     try:
         for results in pool.map(run, (places[at : at + size] for at in places[::size])):
             yield from results
@@ -92,9 +89,11 @@ def give_back_memory() -> None:
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
-def _pool(task: Callable[[range], Result], count: int) -> tuple[Executor, Callable[[range], Result]]:
+def _pool(
+    task: Callable[[range], Result], count: int, may_fork: bool
+) -> tuple[Executor, Callable[[range], Result]]:
     # A fork shares the recording and the loaded models, and would copy any lock that another thread holds.
-    if _workers.get() == "processes" and sys.platform == "linux" and threading.active_count() == 1:
+    if may_fork and sys.platform == "linux" and threading.active_count() == 1:
         from concurrent.futures import ProcessPoolExecutor
         from multiprocessing import get_context
 

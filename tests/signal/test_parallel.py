@@ -15,7 +15,7 @@ from auricle.signal.parallel import in_parallel, spread_over
 
 offset = 100  # a closure, which could not be pickled
 def work(number):
-    time.sleep(0.01)
+    time.sleep(0.02)
     return offset // (number - FAULTY), os.getpid()
 with spread_over("processes"):
     values, processes = zip(*in_parallel(work, range(40)))

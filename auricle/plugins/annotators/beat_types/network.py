@@ -20,7 +20,9 @@ def logits(weights: Weights, leads: Any, present: Any, timing: Any, run: Any = N
     """
 
     def layer(name: str, rows: Any) -> Any:
-        return rows @ weights[f"{name}.kernel"] + weights[f"{name}.bias"]
+        outputs = rows @ weights[f"{name}.kernel"]
+        outputs += weights[f"{name}.bias"]
+        return outputs
 
     def neighbours(rows: Any, shift: int) -> Any:
         if run is None:

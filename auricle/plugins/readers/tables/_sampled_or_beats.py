@@ -22,7 +22,12 @@ def behaves_sampled(seconds: Values) -> bool:
     seconds = seconds[seconds > 0]
     starts = np.linspace(0, max(len(seconds) - _STRETCH, 0), min(-(-len(seconds) // _STRETCH), 9), dtype=int)
     stretches = [stretch for start in starts if np.ptp(stretch := seconds[start : start + _STRETCH])]
-    return len(seconds) >= _FEWEST_VALUES and 2 * sum(map(_is_sampled, stretches)) > len(stretches)
+    votes = [0, 0]
+    for stretch in stretches if len(seconds) >= _FEWEST_VALUES else ():
+        votes[_is_sampled(stretch)] += 1
+        if 2 * max(votes) > len(stretches):
+            break
+    return 2 * votes[True] > len(stretches)
 
 
 def _is_sampled(seconds: Values) -> bool:
