@@ -18,8 +18,7 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "none"]
 
-_SAMPLED_S = 0.02  # of work that is done alone, and from which the rest is foreseen
-_WORTH_A_FORK_S = 0.3
+_ALONE_S = 0.015  # work that is done by then would not repay the start of a worker
 _SURELY_LONG = 100  # pieces; the memory that they work in then goes with the workers
 _MOST_THREADS = 4  # more would mostly wait for the interpreter
 _BATCHES_PER_WORKER, _LARGEST_BATCH = 12, 16
@@ -59,23 +58,22 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> Ite
 
 
 def _results(work: Callable[[Piece], Result], rest: deque[Piece]) -> Iterator[Result]:
-    alone, total, began_s = _workers.get() == "none" or cores() == 1, len(rest), time.perf_counter()
-    sampled_s = _SAMPLED_S if total < _SURELY_LONG else 0
-    while rest and (alone or len(rest) == 1 or time.perf_counter() < began_s + sampled_s):
+    until = time.perf_counter() + (_ALONE_S if len(rest) < _SURELY_LONG else 0)
+    alone = _workers.get() == "none" or cores() == 1
+    while rest and (alone or len(rest) == 1 or time.perf_counter() < until):
         yield work(rest.popleft())
     if rest:
-        is_long = (time.perf_counter() - began_s) * len(rest) >= _WORTH_A_FORK_S * (total - len(rest))
-        yield from _spread(work, list(rest), may_fork=is_long)
+        yield from _spread(work, list(rest))
 
 
-def _spread(work: Callable[[Piece], Result], pieces: list[Piece], may_fork: bool) -> Iterator[Result]:
+def _spread(work: Callable[[Piece], Result], pieces: list[Piece]) -> Iterator[Result]:
     def task(places: range) -> list[Result]:
         with spread_over("none"), progress.shown(False):
             return [work(pieces[place]) for place in places]
 
     count, places = min(cores(), len(pieces)), range(len(pieces))
     size = min(max(len(pieces) // (count * _BATCHES_PER_WORKER), 1), _LARGEST_BATCH)
-    pool, run = _pool(task, count, may_fork and _workers.get() == "processes")
+    pool, run = _pool(task, count)
     try:
         for results in pool.map(run, (places[at : at + size] for at in places[::size])):
             yield from results
@@ -89,11 +87,9 @@ def give_back_memory() -> None:
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
-def _pool(
-    task: Callable[[range], Result], count: int, may_fork: bool
-) -> tuple[Executor, Callable[[range], Result]]:
+def _pool(task: Callable[[range], Result], count: int) -> tuple[Executor, Callable[[range], Result]]:
     # A fork shares the recording and the loaded models, and would copy any lock that another thread holds.
-    if may_fork and sys.platform == "linux" and threading.active_count() == 1:
+    if _workers.get() == "processes" and sys.platform == "linux" and threading.active_count() == 1:
         from concurrent.futures import ProcessPoolExecutor
         from multiprocessing import get_context
 

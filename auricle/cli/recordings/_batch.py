@@ -21,7 +21,6 @@ from auricle.core.plugin_host.registry import Registry
 from auricle.errors import AuricleError
 from auricle.reports.content import wording
 from auricle.reports.content.header import ANONYMOUS, Header
-from auricle.reports.render.annotations import annotation_files
 from auricle.reports.render.json import render_json
 from auricle.reports.render.text import render_text
 from auricle.signal.parallel import Workers, spread_over
@@ -100,7 +99,7 @@ def _run(request: Request, workers: Workers, source: str) -> Outcome:
                 analysis.reason if analysis.status == "error" else None,
                 analysis.urgency,
                 wording.lead_line(analysis),
-                annotation_files(analysis, recording) if request.annotations else {},
+                _annotations(analysis, recording) if request.annotations else {},
             )
     except Exception as error:
         log.debug("%s failed", source, exc_info=error)
@@ -109,6 +108,12 @@ def _run(request: Request, workers: Workers, source: str) -> Outcome:
         )
         analysis = Analysis(source=source, status="error", reason=" ".join(reason.split()))
     return _failed(request, analysis)
+
+
+def _annotations(analysis: Analysis, recording: Recording) -> Mapping[str, bytes]:
+    from auricle.reports.render.annotations import annotation_files
+
+    return annotation_files(analysis, recording)
 
 
 def _failed(request: Request, analysis: Analysis) -> Outcome:

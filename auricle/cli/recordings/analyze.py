@@ -22,7 +22,6 @@ from auricle.errors import AuricleError
 from auricle.fhir.elements import printable
 from auricle.reports.content import wording
 from auricle.reports.content.header import ANONYMOUS, Header
-from auricle.reports.render import annotations
 
 _DOCUMENTS = ("html", "pdf")
 
@@ -153,6 +152,8 @@ def _own_stems(paths: Sequence[str]) -> list[str]:
 
 def _check_annotation_folder(folder: Path, stems: Sequence[str]) -> None:
     """Recordings are CSV files too, so only an earlier export may be replaced."""
+    from auricle.reports.render import annotations
+
     for path in (folder / f"{stem}.csv" for stem in stems):
         if path.exists() and not annotations.is_export(path):
             raise click.UsageError(f"--annotations would overwrite {path}: choose another folder")
