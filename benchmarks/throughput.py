@@ -29,7 +29,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.support.fhir_server import LocalServer, add_ecg, add_patient, simulated_observation
 from tests.support.service import Process, eventually
 
-WARM_UP_S = 10
+WARM_UP_S = 6
 
 
 @contextmanager

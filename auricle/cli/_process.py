@@ -7,7 +7,7 @@ import os
 import sys
 from contextlib import suppress
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": (-3, 4 * 2**20), "MALLOC_TRIM_THRESHOLD_": (-1, 32 * 2**20)}
 
 
 def tune() -> None:
@@ -21,5 +21,6 @@ def tune() -> None:
         # a value for each beat of several days, which would otherwise leave holes.
         with suppress(AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
-            mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
+            for variable, (option, size) in _MALLOC.items():
+                mallopt(option, size)
+                os.environ.setdefault(variable, str(size))  # for the processes of workers and plugins
