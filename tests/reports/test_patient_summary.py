@@ -8,6 +8,7 @@ from auricle.core.model.beats import Beats
 from auricle.core.model.events import STANDARD_KINDS
 from auricle.core.model.recording import Patient
 from auricle.core.model.spans import Span
+from auricle.reports.content import wording
 from auricle.reports.content.header import Header
 from auricle.reports.content.patient_summary import patient_summary
 from auricle.reports.render.html import to_html
@@ -85,6 +86,13 @@ def test_a_recording_that_was_not_checked_is_not_cleared(annotators):
     said = read(with_events(SINUS, annotators=annotators))
     assert "was not checked for all heart rhythm problems" in said
     assert "Not because of this result" not in said
+
+
+def test_no_one_is_cleared_of_af_beneath_a_pacemaker():
+    paced = with_events(SINUS, event("paced", "routine"))
+    assert "A pacemaker can hide AF" in read(paced)
+    assert "AF can be missed in the" in wording.conclusion(paced)
+    assert "paced" not in wording.conclusion(with_events(SINUS))
 
 
 def test_many_extra_beats_are_a_reason_for_an_appointment():

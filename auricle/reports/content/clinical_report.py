@@ -128,7 +128,8 @@ def _af_verdict(
     analysis: Analysis, alert: Verdict | None, certainty: str | None = None, advice: str = ""
 ) -> Verdict:
     # Green would say that all is well.
-    clear = analysis.urgency == "routine" and not (alert or analysis.advice or wording.hidden_af(analysis))
+    may_hide = wording.hidden_af(analysis) or wording.under_pacing(analysis)
+    clear = analysis.urgency == "routine" and not (alert or analysis.advice or may_hide)
     tone = "inconclusive" if analysis.category == "no-af" and not clear else analysis.category
     text = [wording.observed(analysis), certainty, "" if alert else wording.events_seen(analysis), advice]
     return Verdict(tone, wording.af_headline(analysis), " ".join(filter(None, text)))

@@ -32,6 +32,8 @@ def patient_summary(analysis: Analysis, header: Header = ANONYMOUS) -> Document:
         tone, words = "monitor", replace(words, doctor=plain.AS_WRITTEN)
     is_child = (age := analysis.patient.age_years) is not None and age < ADULT_YEARS
     found = _joined(plain.without_repeats(words.found), plain.FOR_ADULTS if is_child else "")
+    if wording.under_pacing(analysis) and not is_rejected:
+        tone, found = "inconclusive" if tone == "no-af" else tone, _joined(found, plain.PACED)
     if is_signed:
         found = _joined(plain.by_a_clinician(found), _overruled(analysis))
     pressing = analysis.urgency in plain.BY_URGENCY

@@ -20,6 +20,7 @@ from auricle.reports.content.wording.af import (
     prior_source,
     probability,
     probability_label,
+    under_pacing,
 )
 from auricle.reports.content.wording.chart import advice_paragraphs, chart_conclusion, chart_read, score_line
 from auricle.reports.content.wording.events import (
@@ -128,6 +129,7 @@ __all__ = [
     "sentence",
     "signature_line",
     "time_in",
+    "under_pacing",
     "urgency_label",
     "warnings",
     "worst_events",

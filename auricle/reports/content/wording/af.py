@@ -56,7 +56,7 @@ def episode_name(analysis: Analysis) -> str:
 
 def observed(analysis: Analysis) -> str:
     """What was seen and what could not be, or why nothing can be said."""
-    return " ".join(filter(None, [_seen(analysis), hidden_af(analysis)]))
+    return " ".join(filter(None, [_seen(analysis), hidden_af(analysis), under_pacing(analysis)]))
 
 
 def _seen(analysis: Analysis) -> str:
@@ -100,6 +100,16 @@ def hidden_af(analysis: Analysis) -> str | None:
         f"{len(lost):,} stretches, {duration(total_s(lost))} in all, could not be analysed, and may hide {hides}; "
         f"the longest is {duration(longest.duration_s)}, from {start}."
     )
+
+
+def under_pacing(analysis: Analysis) -> str | None:
+    """Pacing makes the beats regular, so a detector misses AF there. A clinician who signs has seen the atria."""
+    if analysis.detection is None or analysis.is_final:
+        return None
+    paced = (event.span for event in analysis.events if event.kind == "paced")
+    if (paced_s := total_s(subtract(paced, analysis.detection.episodes))) < 1:
+        return None
+    return f"AF can be missed in the {duration(paced_s)} of paced rhythm: check the atrial activity there."
 
 
 def probability(posterior: Posterior) -> str:

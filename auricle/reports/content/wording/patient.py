@@ -116,6 +116,7 @@ EMERGENCY = (
     "Call the emergency number at once, whatever this page says, if you have chest pain, severe "
     "breathlessness or fainting, or signs of a stroke: a drooping face, a weak arm or slurred speech."
 )
+PACED = "A pacemaker can hide AF from this check. Your pacemaker clinic can look for it."
 FOR_ADULTS = "This check was made for adults, and may be wrong for a child: show this page to a doctor."
 
 _NOT_YET = "Not before you have spoken to a doctor."
